@@ -1,0 +1,170 @@
+"""Bifurcation diagrams: stable branches solid, unstable ones dashed, special points labelled."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.transforms import Bbox
+
+from foodchain.plots.style import (
+    GREY,
+    INK,
+    add_legend,
+    label,
+    new_axes,
+    species_colour,
+    species_index,
+)
+
+MARKS = {
+    "transcritical": ("TC", "s"),
+    "fold": ("F", "^"),
+    "pitchfork": ("PF", "v"),
+    "hopf": ("H", "o"),
+    "period-doubling": ("PD", "D"),
+    "torus": ("NS", "p"),
+    "degenerate": ("D", "X"),
+}
+
+
+def bifurcation_diagram(
+    diagram: Any,
+    species: str | None = None,
+    *,
+    cycles: Any = (),
+    log_x: bool = False,
+    log_y: bool = False,
+    legend: bool = True,
+    ax: Any = None,
+) -> Any:
+    """Plot one species (by default the first) along every branch, and return the axes.
+
+    ``cycles`` is a result of ``follow_cycles`` or a list of them, drawn as minima and maxima.
+    Points are labelled with their value and kind: TC transcritical, F fold, PF pitchfork, H Hopf,
+    PD period doubling, NS torus (Neimark–Sacker), D degenerate.
+    """
+    names = diagram.model.species
+    i = 0 if species is None else species_index(names, species)
+    ax = new_axes(ax)
+    for branch in diagram.branches:
+        look = (
+            {"color": species_colour(i), "linewidth": 2.0, "label": "stable", "zorder": 3}
+            if branch.stable
+            else {"color": GREY, "linewidth": 1.1, "label": "unstable", "linestyle": "--"}
+        )
+        ax.plot(branch.values, branch.states[:, i], **look)
+    marks = [(point.kind, point.value, point.state[i]) for point in diagram.points]
+    heights = [height for _, _, height in marks]
+    for family in [cycles] if hasattr(cycles, "cycles") else cycles:
+        heights += _draw_family(ax, family, i)
+        for point in family.points:
+            nearest = min(family.cycles, key=lambda cycle: _distance(cycle, point))
+            marks.append((point.kind, point.value, nearest.maxima[i]))
+    ax.set(xlabel=label(diagram.parameter), ylabel=label(names[i]))
+    if log_x:
+        ax.set_xscale("log")
+    ax.set_xlim(*diagram.bounds)
+    if log_y:
+        ax.set_yscale("log", nonpositive="mask")
+    elif (top := _top(diagram.branches, i, heights)) > 0:
+        ax.set_ylim(-0.05 * top, 1.15 * top)
+    _label_points(ax, marks)
+    if legend:
+        add_legend(ax)
+    return ax
+
+
+def _distance(cycle: Any, point: Any) -> float:
+    """Values alone would confuse the two sides of a fold, so periods count too."""
+    return abs(cycle.value - point.value) / (abs(point.value) or 1) + abs(
+        cycle.period / point.period - 1
+    )
+
+
+def _draw_family(ax: Any, family: Any, i: int) -> list[float]:
+    rows = np.array([(cycle.value, cycle.minima[i], cycle.maxima[i]) for cycle in family.cycles])
+    start = 0
+    for stable, stretch in itertools.groupby(cycle.stable for cycle in family.cycles):
+        stop = start + len(list(stretch))
+        values, low, high = rows[start : stop + 1].T  # one more, to join the next stretch
+        name, dashes = ("stable cycle", "-") if stable else ("unstable cycle", ":")
+        for edge in (low, high):
+            ax.plot(values, edge, dashes, color=INK, linewidth=1.1, label=name)
+        if stable:
+            ax.fill_between(values, low, high, color=species_colour(i), alpha=0.12, linewidth=0)
+        start = stop
+    return [row[2] for row in rows]
+
+
+def _top(branches: Iterable[Any], i: int, heights: list[float]) -> float:
+    """The height worth showing: a branch that runs off to infinity must not flatten the rest."""
+    for branch in branches:
+        order = np.argsort(branch.values)
+        values, states = branch.values[order], branch.states[order, i]
+        even = np.interp(np.linspace(values[0], values[-1], 50), values, states)
+        heights = [*heights, min(states.max(), 3 * np.quantile(even, 0.8))]
+    return max(heights, default=0.0)
+
+
+def _label_points(ax: Any, marks: list[tuple[str, float, float]]) -> None:
+    notes = []
+    for kind, value, height in marks:
+        name, marker = MARKS[kind]
+        look = {"color": INK, "markerfacecolor": "white", "markersize": 5, "zorder": 5}
+        ax.plot(value, height, marker, label=f"_{kind}", **look)
+        leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3}
+        note = ax.annotate(
+            f"{name} {float(f'{value:.9g}'):.4g}",
+            (value, height),
+            (0, 12),
+            textcoords="offset points",
+            arrowprops=leader,
+            ha="center",
+            va="center",
+            fontsize=7.5,
+            zorder=6,
+        )
+        note.set_in_layout(False)
+        notes.append(note)
+    ax.add_artist(_LabelPlacer(notes))
+
+
+class _LabelPlacer(Artist):
+    """Moves labels to free spots just before they are drawn, when limits and sizes are final."""
+
+    zorder = 0
+    ANGLES = np.radians([50, 130, 90, -50, -130, -90, 15, 165])
+    REACHES = (5, 12, 22, 34, 48)  # points between a marker and the edge of its label
+
+    def __init__(self, notes: list[Any]) -> None:
+        super().__init__()
+        self.notes = notes
+        self.set_in_layout(False)
+
+    def draw(self, renderer: Any) -> None:
+        ax: Any = self.axes
+        point = renderer.points_to_pixels(1.0)
+        paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
+        spots = [ax.transData.transform(note.xy) for note in self.notes]
+        taken = [Bbox([spot, spot]).padded(3 * point) for spot in spots]
+        if ax.get_legend():
+            taken.append(ax.get_legend().get_window_extent(renderer))
+        for note, spot in zip(self.notes, spots, strict=True):
+            if not ax.bbox.padded(1).contains(*spot):
+                continue
+            text, font = note.get_text(), note.get_fontproperties()
+            half = np.array(renderer.get_text_width_height_descent(text, font, False)[:2]) / 2
+            options = []
+            for reach, angle in itertools.product(self.REACHES, self.ANGLES):
+                direction = np.array([np.cos(angle), np.sin(angle)])
+                offset = direction * reach * point + half * np.clip(2 * direction, -1, 1)
+                box = Bbox([spot + offset - half, spot + offset + half]).padded(point)
+                outside = not (ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max))
+                crossed = sum(path.intersects_bbox(box, filled=False) for path in paths)
+                cost = 500 * box.count_overlaps(taken) + 200 * outside + 25 * crossed + reach
+                options.append((cost, offset, box))
+            _, offset, box = min(options, key=lambda option: option[0])
+            note.xyann = tuple(offset / point)
+            taken.append(box)
