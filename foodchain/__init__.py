@@ -1,0 +1,16 @@
+"""Equilibria, bifurcations and cycles of population models."""
+
+from .model.errors import ModelError
+from .model.files import load_model
+from .model.model import Model
+
+__all__ = ["Model", "ModelError", "load_model"]
+
+
+def __getattr__(name: str) -> object:
+    """Load `foodchain.plots`, and so matplotlib, only when it is first used."""
+    if name == "plots":
+        from importlib import import_module
+
+        return import_module("foodchain.plots")
+    raise AttributeError(f"module 'foodchain' has no attribute {name!r}")

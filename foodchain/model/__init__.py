@@ -1,0 +1,1 @@
+"""Models: equations, parameters and the files that hold them."""

@@ -1,0 +1,107 @@
+"""Turns the names, numbers and equations that a user declares into checked sympy objects."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from . import limits
+from .errors import ModelError, brief, suggest
+from .parser import FUNCTIONS, Scope, parse, parse_definition
+from .tokens import canonical, is_name
+
+
+def table(entries: Any, what: str, most: int = limits.NAMES) -> dict[str, Any]:
+    """A mapping by name, whose keys may have been sympy symbols."""
+    if entries is None:
+        return {}
+    if not isinstance(entries, Mapping):
+        raise ModelError(f"The {what} must be a table of name = value, not {brief(entries)}.")
+    if len(entries) > most:
+        raise ModelError(f"There are {len(entries):,} {what}; the limit is {most}.")
+    return {str(key): value for key, value in entries.items()}
+
+
+def exact_number(value: Any, what: str) -> sp.Rational:
+    """A number as it was written: 0.1 is 1/10, and "1/3" is a third."""
+    if isinstance(value, str):
+        value = parse(value, what, Scope())
+    if isinstance(value, bool) or not (
+        isinstance(value, numbers.Real | Decimal) or getattr(value, "is_comparable", False)
+    ):
+        raise ModelError(f"{what[0].upper()}{what[1:]} must be a number, not {brief(value)}.")
+    try:
+        nearest = float(value)
+    except OverflowError:
+        nearest = math.inf
+    if not math.isfinite(nearest):
+        fault = "NaN" if math.isnan(nearest) else "infinite"
+        raise ModelError(f"{what[0].upper()}{what[1:]} is {fault}. Give a finite number.")
+    if isinstance(value, numbers.Rational):
+        return sp.Rational(int(value.numerator), int(value.denominator))
+    return sp.Rational(*Fraction(repr(nearest)).as_integer_ratio())
+
+
+def read_equations(
+    equations: Mapping[str, Any], parameters: list[str], definitions: Mapping[str, Any]
+) -> tuple[sp.Expr, ...]:
+    signatures = [_signature(key, text) for key, text in definitions.items()]
+    _check_names([*equations, *parameters, *(name for name, _, _ in signatures)])
+    symbols = {canonical(name): sp.Symbol(name) for name in [*equations, *parameters]}
+    macros = {canonical(name): (arguments, text) for name, arguments, text in signatures}
+    scope = Scope(symbols, macros)
+    rhs = tuple(_expression(v, f"the equation for {name}", scope) for name, v in equations.items())
+    scope.terms = 0
+    for name in macros:
+        parse_definition(name, scope)
+    return rhs
+
+
+def _check_names(names: list[str]) -> None:
+    seen = set()
+    for name in names:
+        if not is_name(name) or len(name) > limits.NAME_LENGTH:
+            raise ModelError(
+                f"{brief(name)} cannot be a name. Use a letter, then letters, digits or _, up to "
+                f"{limits.NAME_LENGTH} in all. An equation goes under its species: x, not dx/dt."
+            )
+        if canonical(name) in seen:
+            raise ModelError(f"{name!r} is declared twice. Give each thing a name of its own.")
+        seen.add(canonical(name))
+
+
+def _signature(key: str, text: Any) -> tuple[str, tuple[str, ...], str]:
+    """The name, arguments and text of a definition such as "f(u)" = "a*u/(1 + u)"."""
+    call = re.fullmatch(r"([^()]*)\(([^()]*)\)", key)
+    arguments = [name.strip() for name in call[2].split(",")] if call else []
+    _check_names(arguments)
+    if not isinstance(text, str):
+        text = str(text if isinstance(text, sp.Expr) else exact_number(text, f"definition {key}"))
+    return call[1].strip() if call else key, tuple(map(canonical, arguments)), text
+
+
+def _expression(value: Any, where: str, scope: Scope) -> sp.Expr:
+    if isinstance(value, str):
+        return parse(value, where, scope)
+    if not isinstance(value, sp.Expr):
+        return exact_number(value, f"{where}, unless it is text or a sympy expression,")
+    if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
+        raise ModelError(f"In {where}: a constant is NaN, infinite or complex.")
+    plain = {number: exact_number(number, where) for number in value.atoms(sp.Float)}
+    for symbol in value.free_symbols:
+        name = canonical(str(symbol))
+        if name not in scope.symbols and name not in scope.definitions:
+            raise ModelError(f"In {where}: {name!r} is not declared.{suggest(name, scope.symbols)}")
+        plain[symbol] = parse(name, where, scope)
+    value = value.xreplace(plain).replace(sp.Abs, FUNCTIONS["abs"])
+    known = (sp.Min, sp.Max, *(f for f in FUNCTIONS.values() if isinstance(f, type)))
+    for part in sp.preorder_traversal(value):
+        if not (part.is_Atom or isinstance(part, (sp.Add, sp.Mul, sp.Pow, *known))):
+            name = type(part).__name__
+            raise ModelError(f"In {where}: {name} is not supported. Use {', '.join(FUNCTIONS)}.")
+    return value

@@ -1,0 +1,36 @@
+"""The one error that bad input raises, and the hints that go with it."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+
+
+class ModelError(ValueError):
+    """Bad input. The message names the cause and, where there is one, the cure."""
+
+
+def brief(value: object, width: int = 60) -> str:
+    """A user's value, quoted and cut to fit in a message."""
+    too_long_to_print = isinstance(value, int) and value.bit_length() > 4000
+    text = "a huge integer" if too_long_to_print else repr(value)
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def _spelled(name: str) -> str:
+    """Lower case, with Greek letters spelled out, so that β is near beta."""
+    words = (unicodedata.name(letter, "").split() for letter in name)
+    spelled = (w[-1] if w[:1] == ["GREEK"] else c for w, c in zip(words, name, strict=True))
+    return "".join(spelled).lower().replace("lamda", "lambda")
+
+
+def suggest(name: object, choices: Iterable[str]) -> str:
+    """A sentence, led by a space, that offers the nearest valid name or else all of them."""
+    text, choices = str(name)[:100], list(choices)
+    for choice in choices:
+        if choice.lower() == text.lower():
+            return f" Did you mean {choice!r}? Names are case-sensitive."
+    by_spelling = {_spelled(choice): choice for choice in choices}
+    nearest = difflib.get_close_matches(_spelled(text), by_spelling, n=1, cutoff=0.5)
+    if nearest:
+        return f" Did you mean {by_spelling[nearest[0]]!r}?"
+    return f" Choose from {', '.join(choices[:30])}." if choices else ""

@@ -1,0 +1,304 @@
+"""Reads equation text into sympy by recursive descent. Nothing is ever evaluated as code.
+
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed | power}        juxtaposition multiplies
+signed  = {"+" | "-"} power
+power   = atom [superscript] ["^" signed]
+atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+"""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import NoReturn
+
+import sympy as sp
+
+from . import limits
+from .errors import ModelError, brief, suggest
+from .tokens import Token, canonical, tokenise
+
+FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+    **{name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "atan")},
+    **{name: getattr(sp, name) for name in ("sinh", "cosh", "tanh")},
+    "ln": sp.log,
+    # sympy differentiates Abs as a complex function, and Max as a real one.
+    "abs": lambda u: sp.Max(u, -u, evaluate=False),
+    "min": lambda u, v: sp.Min(u, v, evaluate=False),
+    "max": lambda u, v: sp.Max(u, v, evaluate=False),
+}
+_CLOSING = {"(": ")", "[": "]", "{": "}"}
+_HINTS = {
+    "t": " Equations cannot depend on time; write x, not x(t).",
+    "e": " For the exponential write exp(...); otherwise declare it as a parameter.",
+    "pi": " No name is a built-in constant: declare it as a parameter.",
+}
+
+
+@dataclass
+class Scope:
+    """The names that equations may use, by canonical form, and the work spent on them."""
+
+    symbols: Mapping[str, sp.Symbol] = field(default_factory=dict)
+    definitions: Mapping[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
+    expanding: list[str] = field(default_factory=list)
+    terms: int = 0
+    depth: int = 0
+
+
+def parse(text: str, where: str, scope: Scope) -> sp.Expr:
+    """The expression that `text` spells. `where` names it in error messages."""
+    return _Parser(text, where, scope, {}).whole()
+
+
+def parse_definition(name: str, scope: Scope) -> sp.Expr:
+    """A definition on its own, so that one which no equation uses is checked too."""
+    arguments = [(sp.Dummy(), 1) for _ in scope.definitions[name][0]]
+    return _expand(name, arguments, scope)
+
+
+def _expand(name: str, arguments: list[tuple[sp.Expr, int]], scope: Scope) -> sp.Expr:
+    names, text = scope.definitions[name]
+    scope.expanding.append(name)
+    bound = dict(zip(names, arguments, strict=True))
+    value = _Parser(text, f"the definition of {name}", scope, bound).whole()
+    scope.expanding.pop()
+    return value
+
+
+def _as_product(name: str, declared: list[str]) -> list[str] | None:
+    """Declared names that spell `name` when run together, if there are any."""
+    spellings: dict[int, list[str]] = {0: []}
+    for start in range(min(len(name), limits.NAME_LENGTH)):
+        for factor in declared if start in spellings else ():
+            if name.startswith(factor, start):
+                spellings.setdefault(start + len(factor), [*spellings[start], factor])
+    return spellings.get(len(name))
+
+
+class _Parser:
+    def __init__(
+        self, text: str, where: str, scope: Scope, bound: Mapping[str, tuple[sp.Expr, int]]
+    ) -> None:
+        if len(text) > limits.EQUATION_LENGTH:
+            raise ModelError(f"In {where}: longer than {limits.EQUATION_LENGTH:,} characters.")
+        self.text, self.where, self.scope, self.bound = text, where, scope, bound
+        self.tokens, self.at = tokenise(text), 0
+
+    @property
+    def next(self) -> Token:
+        return self.tokens[self.at]
+
+    def take(self) -> Token:
+        self.at += 1
+        return self.tokens[self.at - 1]
+
+    def since(self, first: Token) -> str:
+        return self.text[first.start : self.tokens[self.at - 1].end]
+
+    def fail(self, token: Token, message: str) -> NoReturn:
+        left = max(0, token.start - 40)
+        shown = "".join(c if c.isprintable() else " " for c in self.text[left : token.start + 30])
+        pointer = f"\n    {shown}\n    {' ' * (token.start - left)}^"
+        raise ModelError(f"In {self.where}, at position {token.start + 1}: {message}{pointer}")
+
+    def ambiguous(self, token: Token, written: str, one: str, other: str) -> NoReturn:
+        self.fail(token, f"{brief(written)} is ambiguous. Write {one} or {other}.")
+
+    def unexpected(self, token: Token) -> NoReturn:
+        if token.kind == "end":
+            self.fail(token, "the text ends where a number, a name or a bracket should follow.")
+        if token.kind == "," and re.match(r"\d,\d", self.text[token.start - 1 :]):
+            self.fail(token, "a decimal comma? Write decimals with a point, as in 0.5.")
+        if token.kind in _CLOSING.values():
+            self.fail(token, f"unbalanced bracket: nothing for {token.text!r} to close. Remove it.")
+        hint = " Give the right-hand side only." if token.kind == "=" else ""
+        self.fail(token, f"unexpected {token.text!r}.{hint}")
+
+    def whole(self) -> sp.Expr:
+        value = self.sum()
+        if self.next.kind != "end":
+            self.unexpected(self.next)
+        return value
+
+    def sum(self) -> sp.Expr:
+        first, terms = self.next, [self.product()]
+        while self.next.kind in ("+", "-"):
+            terms.append(self.product())
+        return self.checked(first, sp.Add(*terms))
+
+    def product(self) -> sp.Expr:
+        first, factors = self.next, [self.signed()]
+        divisor: Token | None = None
+        while True:
+            token = self.next
+            if token.kind in ("*", "/"):
+                self.take()
+                divisor = self.next if token.kind == "/" else None
+                factor = self.signed()
+                factors.append(self.checked(token, 1 / factor) if divisor else factor)
+            elif token.kind == "number":
+                self.fail(token, "an operator is missing before this number. Write * or ^.")
+            elif token.kind == "name" or token.kind in _CLOSING:
+                factors.append(self.power())
+                if divisor:
+                    above = self.text[first.start : divisor.start].lstrip("+- ")
+                    below = self.text[divisor.start : token.start].strip()
+                    last = self.since(token)
+                    readings = f"{above}({below}*{last})", f"({above}{below})*{last}"
+                    self.ambiguous(token, self.since(first), *readings)
+            else:
+                return self.checked(first, sp.Mul(*factors))
+
+    def signed(self) -> sp.Expr:
+        negative = False
+        while self.next.kind in ("+", "-"):
+            negative ^= self.take().kind == "-"
+        return -self.power() if negative else self.power()
+
+    def power(self) -> sp.Expr:
+        first = self.next
+        self.scope.depth += 1
+        if self.scope.depth > limits.NESTING:
+            self.fail(first, f"nested more than {limits.NESTING} deep.")
+        value = self.atom()
+        if self.next.kind == "superscript":
+            value = self.raised(first, value, self.number(self.take()))
+        if self.next.kind == "^":
+            base = self.since(first)
+            self.take()
+            top = self.next
+            value = self.raised(first, value, self.signed())
+            last, after = self.tokens[self.at - 1], self.next
+            if after.kind == "name" and last.kind == "number" and last.end == after.start:
+                up, name = self.since(top), after.text
+                readings = f"{base}^{up}*{name}", f"{base}^({up}*{name})"
+                self.ambiguous(after, f"{base}^{up}{name}", *readings)
+        self.scope.depth -= 1
+        return value
+
+    def raised(self, token: Token, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        self.limit_exponent(token, exponent.as_coeff_Add()[0])
+        if base.is_number and exponent.is_Rational and exponent.q > limits.EXPONENT:
+            # An exact root of high order makes sympy build enormous integers.
+            return self.checked(token, sp.exp(exponent * sp.log(base), evaluate=False))
+        return self.checked(token, base**exponent)
+
+    def limit_exponent(self, token: Token, exponent: sp.Expr) -> None:
+        if exponent.is_Rational and abs(exponent) > limits.EXPONENT:
+            self.fail(token, f"an exponent is beyond the limit of {limits.EXPONENT}.")
+
+    def checked(self, token: Token, value: sp.Expr) -> sp.Expr:
+        """Refuse what sympy has just folded into something infinite, complex or enormous."""
+        for factor in (f for term in sp.Add.make_args(value) for f in sp.Mul.make_args(term)):
+            if factor.is_Rational and max(abs(factor.p), factor.q) > 10**limits.DIGITS:
+                self.fail(token, f"a number has more than {limits.DIGITS} digits.")
+            if factor.is_Pow:
+                self.limit_exponent(token, factor.exp)
+            if factor in (sp.zoo, sp.nan):
+                self.fail(token, "this divides by zero or has no value.")
+            if factor.is_number:
+                estimate = factor.evalf(5)
+                if not (estimate.is_real and math.isfinite(estimate)):
+                    self.fail(token, "a constant here is too large, or is not a real number.")
+        return value
+
+    def spend(self, token: Token, terms: int) -> None:
+        self.scope.terms += terms
+        if self.scope.terms > limits.TERMS:
+            self.fail(token, f"written out, the model has more than {limits.TERMS:,} terms.")
+
+    def atom(self) -> sp.Expr:
+        token = self.take()
+        self.spend(token, 1)
+        if token.kind == "number":
+            return self.number(token)
+        if token.kind == "name":
+            return self.named(token)
+        if token.kind not in _CLOSING:
+            if token.kind in _CLOSING.values():
+                self.fail(token, f"a number or a name should come before {token.text!r}.")
+            self.unexpected(token)
+        value = self.sum()
+        self.close(token)
+        return value
+
+    def close(self, opening: Token) -> None:
+        wanted = _CLOSING[opening.kind]
+        if self.next.kind in ("end", *_CLOSING.values()) and self.next.kind != wanted:
+            self.fail(opening, f"unbalanced bracket: this one is never closed. Add {wanted!r}.")
+        if self.next.kind != wanted:
+            self.unexpected(self.next)
+        self.take()
+
+    def number(self, token: Token) -> sp.Expr:
+        digits, *rest = re.split("(?=[eE])", token.text)
+        if rest and rest[0] in self.scope.symbols:
+            scientific = f"{digits}e+{rest[0][1:]}"
+            self.ambiguous(token, token.text, f"{digits}*{rest[0]}", scientific)
+        if len(token.text) > limits.DIGITS or (rest and abs(int(rest[0][1:])) > limits.DIGITS):
+            self.fail(token, f"a number has more than {limits.DIGITS} digits.")
+        return self.checked(token, sp.Rational(*Fraction(token.text).as_integer_ratio()))
+
+    def named(self, token: Token) -> sp.Expr:
+        name, scope = token.text, self.scope
+        if name in self.bound:
+            value, terms = self.bound[name]
+            self.spend(token, terms)
+            return value
+        if name in scope.symbols:
+            if name in FUNCTIONS and self.next.kind in _CLOSING:
+                self.fail(token, f"{name!r} is both declared and a function. Rename it, or add *.")
+            return scope.symbols[name]
+        if name in scope.definitions:
+            return self.defined(token)
+        function = name.lower() if name in ("Min", "Max", "Abs") else name
+        if function not in FUNCTIONS:
+            self.undeclared(token)
+        arguments = [a for a, _ in self.arguments(token, 2 if function in ("min", "max") else 1)]
+        if function == "exp":  # sympy turns exp(n*log(u)) into u**n
+            for term in sp.Add.make_args(arguments[0]):
+                if term.has(sp.log):
+                    self.limit_exponent(token, term.as_coeff_Mul()[0])
+        return self.checked(token, FUNCTIONS[function](*arguments))
+
+    def defined(self, token: Token) -> sp.Expr:
+        name, expanding = token.text, self.scope.expanding
+        if name in expanding:
+            circle = " → ".join([*expanding[expanding.index(name) :], name])
+            self.fail(token, f"circular definition: {circle}. Write one of them out.")
+        count = len(self.scope.definitions[name][0])
+        ahead = self.tokens[self.at : self.at + 3]
+        if not count and [t.kind for t in ahead] == ["(", "name", ")"]:
+            product = f"{name}*{ahead[1].text} for the product"
+            self.ambiguous(token, f"{name}({ahead[1].text})", f"{name} alone", product)
+        return _expand(name, self.arguments(token, count) if count else [], self.scope)
+
+    def arguments(self, function: Token, count: int) -> list[tuple[sp.Expr, int]]:
+        """Each argument, with the number of terms that every use of it will cost."""
+        if self.next.kind not in _CLOSING:
+            self.fail(function, f"{function.text} is a function. Write {function.text}(...).")
+        opening, found = self.next, list[tuple[sp.Expr, int]]()
+        while not found or (self.next.kind == "," and len(found) < count):
+            self.take()
+            before = self.scope.terms
+            found.append((self.sum(), self.scope.terms - before))
+        comma = self.next.kind == "," and not re.match(r"\d,\d", self.text[self.next.start - 1 :])
+        if len(found) < count or comma:
+            self.fail(function, f"{function.text} takes {count} argument{'s' * (count > 1)}.")
+        self.close(opening)
+        return found
+
+    def undeclared(self, token: Token) -> NoReturn:
+        name = token.text
+        declared = [*self.scope.symbols, *self.scope.definitions, *self.bound]
+        callable_here = list(FUNCTIONS) if self.next.kind in _CLOSING else []
+        hint = suggest(name, declared + callable_here)
+        if "case-sensitive" not in hint:
+            if factors := _as_product(name, declared + callable_here):
+                hint = f" Did you mean {'*'.join(factors)}?"
+            elif canonical(name) in _HINTS:
+                hint = _HINTS[name]
+        self.fail(token, f"{brief(name)} is not declared.{hint}")

@@ -1,0 +1,110 @@
+"""A model's equations without its parameter values: the key for all that is derived from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from .tables import Array
+
+Function = Callable[[ArrayLike, ArrayLike], Array]
+
+
+@dataclass(frozen=True)
+class System:
+    """dx/dt = rhs(variables; parameters)."""
+
+    variables: tuple[sp.Symbol, ...]
+    parameters: tuple[sp.Symbol, ...]
+    rhs: tuple[sp.Expr, ...]
+    _functions: dict[Any, Function] = field(default_factory=dict, compare=False, repr=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return system_of, (self.variables, self.parameters, self.rhs)
+
+    @cached_property
+    def jacobian(self) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix([[derivative(f, x) for x in self.variables] for f in self.rhs])
+
+    @cached_property
+    def growth(self) -> tuple[sp.Expr | None, ...]:
+        """Each per-capita rate f_i / x_i, where x_i is visibly a factor of f_i; else None."""
+        return tuple(map(_divided, self.rhs, self.variables))
+
+    def function(self, expressions: tuple[sp.Expr, ...] | sp.ImmutableMatrix) -> Function:
+        """The expressions as f(state[..., n], values[..., p]). A pole gives inf or NaN."""
+        if expressions not in self._functions:
+            self._functions[expressions] = self._vectorised(expressions)
+        return self._functions[expressions]
+
+    def _vectorised(self, expressions: tuple[sp.Expr, ...] | sp.ImmutableMatrix) -> Function:
+        shape = getattr(expressions, "shape", (len(expressions),))
+        # Users' names never reach the generated code.
+        safe = {s: sp.Symbol(f"a{i}") for i, s in enumerate(self.variables + self.parameters)}
+        used = [(i, e) for i, e in enumerate(expressions) if e != 0]
+        renamed = [sp.sympify(e, strict=True).xreplace(safe) for _, e in used]
+        positions = np.array([i for i, _ in used], int)
+        code = sp.lambdify(list(safe.values()), renamed, "numpy", docstring_limit=0)
+
+        def evaluate(state: ArrayLike, values: ArrayLike) -> Array:
+            state, values = np.asarray(state, float), np.asarray(values, float)
+            with np.errstate(all="ignore"):
+                if state.ndim == values.ndim == 1:
+                    result = np.zeros(len(expressions))
+                    result[positions] = code(*state, *values)
+                    return result.reshape(shape)
+                columns = code(*np.moveaxis(state, -1, 0), *np.moveaxis(values, -1, 0))
+            batch = np.broadcast_shapes(state.shape[:-1], values.shape[:-1])
+            result = np.zeros((*batch, len(expressions)))
+            for position, column in zip(positions, columns, strict=True):
+                result[..., position] = column
+            return result.reshape(*batch, *shape)
+
+        return evaluate
+
+
+@lru_cache(maxsize=128)
+def system_of(
+    variables: tuple[sp.Symbol, ...], parameters: tuple[sp.Symbol, ...], rhs: tuple[sp.Expr, ...]
+) -> System:
+    """The one shared System for these equations, so that nothing is derived twice."""
+    return System(variables, parameters, rhs)
+
+
+@lru_cache(maxsize=20_000)
+def derivative(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """As sympy's diff, but faster, and finite at x = 0 for x**p with p > 1."""
+    if x not in expression.free_symbols:
+        return sp.S.Zero
+    parts = expression.args
+    if expression.is_Add:
+        return sp.Add(*(derivative(term, x) for term in parts))
+    if expression.is_Mul:
+        slopes = enumerate(derivative(factor, x) for factor in parts)
+        return sp.Add(*(sp.Mul(*parts[:i], d, *parts[i + 1 :]) for i, d in slopes if d != 0))
+    if expression.is_Pow and x not in expression.exp.free_symbols:
+        base, power = parts
+        return power * base ** (power - 1) * derivative(base, x)
+    if isinstance(expression, sp.Heaviside):  # from min and max; flat away from the kink
+        return sp.S.Zero
+    return expression.diff(x)
+
+
+def _divided(expression: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    if expression in (x, 0):
+        return expression / x
+    if expression.is_Add:
+        terms = [_divided(term, x) for term in expression.args]
+        return None if None in terms else sp.Add(*terms)
+    if expression.is_Mul:
+        for i, factor in enumerate(expression.args):
+            if (quotient := _divided(factor, x)) is not None:
+                return sp.Mul(*expression.args[:i], quotient, *expression.args[i + 1 :])
+    if expression.is_Pow and expression.exp.is_Rational and expression.exp >= 1:
+        quotient = _divided(expression.base, x)
+        return None if quotient is None else quotient * expression.base ** (expression.exp - 1)
+    return None

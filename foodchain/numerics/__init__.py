@@ -1,0 +1,1 @@
+"""Numerical and exact methods that know no ecology."""

@@ -1,0 +1,1 @@
+"""Trajectories, sweeps, cycles and attractors."""

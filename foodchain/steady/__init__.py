@@ -1,0 +1,1 @@
+"""Equilibria, their bifurcations and normal forms."""
