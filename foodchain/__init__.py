@@ -3,8 +3,9 @@
 from .model.errors import ModelError
 from .model.files import load_model
 from .model.model import Model
+from .orbits.simulate import simulate, sweep
 
-__all__ = ["Model", "ModelError", "load_model"]
+__all__ = ["Model", "ModelError", "load_model", "simulate", "sweep"]
 
 
 def __getattr__(name: str) -> object:

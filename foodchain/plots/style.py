@@ -37,7 +37,6 @@ STYLE: dict[Any, Any] = {
     "legend.fontsize": 8.5,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
-    "mathtext.fontset": "stixsans",
     "xtick.color": "#555555",
     "xtick.labelsize": 8.5,
     "ytick.color": "#555555",

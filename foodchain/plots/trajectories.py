@@ -129,9 +129,9 @@ def _dashes(index: int) -> Any:
 
 def _tidy_box(ax: Any) -> None:
     ax.view_init(elev=22, azim=-56)
-    ax.set_box_aspect((1, 1, 0.85), zoom=0.88)  # leaves room for the label of the third axis
+    ax.set_box_aspect((1, 1, 0.85), zoom=0.92)  # leaves room for the label of the third axis
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-        axis.set_pane_color((0.975, 0.975, 0.975))
+        axis.set_pane_color((1, 1, 1, 0))
         axis.set_major_locator(MaxNLocator(4))
         axis.set_tick_params(pad=-2, labelsize=7.5)
         axis.set_rotate_label(False)

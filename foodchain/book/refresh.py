@@ -1,0 +1,40 @@
+"""Renew the stored outputs of notebooks: ``python -m foodchain.book.refresh [NOTEBOOK ...]``."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbclient import NotebookClient
+
+CELL_TIMEOUT = 600  # seconds
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+
+
+def refresh(path: Path, **options: Any) -> None:
+    """Run a notebook and store its outputs, without anything that changes from run to run."""
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(
+        notebook,
+        timeout=CELL_TIMEOUT,
+        resources={"metadata": {"path": path.parent}},
+        record_timing=False,
+        store_widget_state=False,
+        coalesce_streams=True,
+        **options,
+    ).execute()
+    notebook.metadata.pop("widgets", None)
+    notebook.metadata.language_info.pop("version", None)
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            # Without its kernel a widget is an error message; the static slider shows instead.
+            output.get("data", {}).pop(WIDGET_VIEW, None)
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    paths = [Path(name) for name in sys.argv[1:]] or list(Path("chapters").glob("*.ipynb"))
+    # The findings are read from the other notebooks, so they go last.
+    for path in sorted(paths, key=lambda path: (path.stem == "findings", path)):
+        print(f"Running {path}", flush=True)
+        refresh(path)
