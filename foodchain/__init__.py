@@ -4,8 +4,18 @@ from .model.errors import ModelError
 from .model.files import load_model
 from .model.model import Model
 from .orbits.simulate import simulate, sweep
+from .steady.bifurcations import find_bifurcations
+from .steady.equilibria import find_equilibria
 
-__all__ = ["Model", "ModelError", "load_model", "simulate", "sweep"]
+__all__ = [
+    "Model",
+    "ModelError",
+    "find_bifurcations",
+    "find_equilibria",
+    "load_model",
+    "simulate",
+    "sweep",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -1,0 +1,115 @@
+"""Bifurcation points and branches of any model, by continuation with branch switching.
+
+Curves are seeded by a search at values across the range, and beside every branch point found.
+A curve that no seed reaches is missed, so the result is never called complete.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from flint import arb, arb_mat
+
+from ..model.model import Model
+from ..model.tables import Array
+from ..numerics import balls
+from .face_curve import Axis, FaceCurve
+from .linearisation import Local
+from .multistart import embedded, is_isolated, newton, search, typical_sizes
+from .normal_forms import classify
+from .results import Bifurcation, Branch
+
+# Irrational offsets keep the seeds off the round values at which models are often degenerate.
+_SEED_FRACTIONS = (np.arange(8) + 2**-0.5) / 8
+_SEED_EFFORT = 1000
+_SWITCH_OFFSETS = (-1e-2, -1e-4, 1e-4, 1e-2)  # along the stretched axis
+_SWITCH_DISTANCES = np.geomspace(1e-4, 1, 5)
+_MOST_CURVES = 2000
+
+
+class ContinuedDiagram:
+    complete = False
+
+    def __init__(self, model: Model, index: int, bounds: tuple[float, float]) -> None:
+        self.model, self.axis = model, Axis(model, index, bounds)
+        self.points: list[Bifurcation] = []
+        self.branches: list[Branch] = []
+        even = bounds[0] + (bounds[1] - bounds[0]) * _SEED_FRACTIONS
+        stretched = self.axis.value(np.array([*_SEED_FRACTIONS[::2], 1 - 1e-4 / np.pi]))
+        seeds = [
+            (state, value)
+            for k, value in enumerate([*even, *stretched])
+            for state in search(model.system, self.axis.values(value), _SEED_EFFORT, seed=k)
+        ]
+        curves: list[FaceCurve] = []
+        while seeds and len(curves) < _MOST_CURVES:
+            state, value = seeds.pop(0)
+            if any(curve.passes(state, value) for curve in curves):
+                continue
+            if is_isolated(model.system, self.axis.values(value), state):
+                curves.append(FaceCurve(self.axis, state, value))
+                for point in self._record(curves[-1]):
+                    seeds += self._switch(point)
+
+    def _record(self, curve: FaceCurve) -> list[Bifurcation]:
+        """Add a curve's branches, and return its new points."""
+        if len(curve.nodes) < 2:
+            return []
+        states = curve.states(curve.nodes)
+        values = self.axis.value(curve.nodes[:, -1]).clip(*self.axis.bounds)
+        rates, cuts, new = curve.growth_rates(), {0, len(values) - 1}, []
+        for step in curve.changes():
+            if point := self._polished(states[step], values[step]):
+                cuts.add(step)
+                new.append(point)
+        # A point exactly at an end of the range shows no change of sign.
+        for end in (0, -1):
+            size = abs(rates[end])
+            if min(curve.nodes[end, -1], 1 - curve.nodes[end, -1]) < 1e-9:
+                values[end] = self.axis.bounds[round(curve.nodes[end, -1])]
+                if size.min() <= 1e-9 * abs(rates).max() and (
+                    point := self._polished(states[end], values[end])
+                ):
+                    new.append(point)
+        for first, last in pairwise(sorted(cuts)):
+            order = slice(None, None, 1 if values[first] <= values[last] else -1)
+            stable = np.median(rates[first : last + 1, -1]) < 0
+            part = slice(first, last + 1)
+            self.branches.append(Branch(values[part][order], states[part][order], bool(stable)))
+        self.points += new
+        return new
+
+    def _polished(self, state: Array, value: float) -> Bifurcation | None:
+        """Solve for the bifurcation beside this equilibrium, in high precision."""
+        present, index, (low, high) = state > 0, self.axis.index, self.axis.bounds
+
+        def local(unknowns: list[arb]) -> Local:
+            return Local(self.model, embedded(unknowns[:-1], present), (index, unknowns[-1]))
+
+        start = [*state[present], value]
+        eigenvalues = local([arb(x) for x in start]).eigenvalues
+        oscillates = eigenvalues[np.argmin(abs(eigenvalues.real))].imag != 0
+
+        def residual(unknowns: list[arb]) -> list[arb]:
+            here = local(unknowns)
+            terms = here.jacobian.charpoly().coeffs()
+            test = arb_mat(balls.hurwitz_matrix(terms)).det() if oscillates else terms[0]
+            return [*(here.rates[i] for i in np.flatnonzero(present)), test]
+
+        root = balls.polish(residual, start, [*state[present], high - low])
+        point = classify(local(root)) if root else None
+        return point if point and low <= point.value <= high else None
+
+    def _switch(self, point: Bifurcation) -> list[tuple[Array, float]]:
+        """Equilibria just to either side of a branch point, sought along its null vector."""
+        if point.sotomayor is None or point.kind == "fold":
+            return []
+        system, v = self.model.system, point.sotomayor.v
+        sizes = typical_sizes(system, self.axis.values(point.value))
+        reach = 1 / max(abs(v) / np.where(point.state > 0, point.state, sizes))
+        moves = reach * np.outer([*_SWITCH_DISTANCES, *-_SWITCH_DISTANCES], v)
+        starts, seeds = np.nan_to_num(abs(point.state + moves)), []
+        for position in self.axis.position(point.value) + np.array(_SWITCH_OFFSETS):
+            if 0 < position < 1:
+                value = float(self.axis.value(position))
+                seeds += [(x, value) for x in newton(system, self.axis.values(value), starts)]
+        return seeds
