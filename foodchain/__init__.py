@@ -3,6 +3,8 @@
 from .model.errors import ModelError
 from .model.files import load_model
 from .model.model import Model
+from .orbits.cycles_find import find_cycle
+from .orbits.cycles_follow import follow_cycles
 from .orbits.simulate import simulate, sweep
 from .steady.bifurcations import find_bifurcations
 from .steady.equilibria import find_equilibria
@@ -11,7 +13,9 @@ __all__ = [
     "Model",
     "ModelError",
     "find_bifurcations",
+    "find_cycle",
     "find_equilibria",
+    "follow_cycles",
     "load_model",
     "simulate",
     "sweep",

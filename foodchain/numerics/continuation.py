@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 
 NEWTON_TOLERANCE = 1e-11  # on the error left after the last correction, in the curve's own norm
 NEWTON_ITERATIONS = 9
+ROUNDING_FLOOR = 1e-7  # corrections this small that no longer shrink are rounding errors
 TARGET_TURN = 0.15  # radians between successive tangents; a step that turns thrice this is retried
 MIN_STEP = 1e-9
 LOCATE_TOLERANCE = 1e-11  # as a fraction of the step
@@ -81,11 +82,11 @@ def correct(curve: Curve, guess: np.ndarray, direction: np.ndarray) -> Point | N
             except np.linalg.LinAlgError:
                 return None
             size = _length(correction, weights)
-            if not size < 2 * previous or not np.isfinite(tangent).all():
+            if not size < max(2 * previous, ROUNDING_FLOOR) or not np.isfinite(tangent).all():
                 return None
             position = position + correction
             contraction = min(1.0, size / previous) if iteration else 1.0
-            if size * contraction < NEWTON_TOLERANCE:
+            if size * contraction < NEWTON_TOLERANCE or previous <= size < ROUNDING_FLOOR:
                 return Point(curve, position, tangent / _length(tangent, weights))
             previous = size
     return None

@@ -1,0 +1,68 @@
+"""Floquet multipliers, each to its own relative accuracy however widely they range."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+MAX_CONDITION = 1e5  # of a product of matrices that is formed explicitly
+DECOUPLED = 1e-13  # entries of an orthogonal matrix that count as zero
+MAX_SWEEPS = 40
+
+
+def floquet_logarithms(transfers: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+    """Return the complex logarithms of the multipliers, less the trivial one.
+
+    `transfers[k]` is the linearised flow from point k of a closed orbit to the next, and
+    `velocities[k]` is the vector field there, whose direction is projected out.
+    """
+    normals = np.linalg.qr(velocities[..., None], mode="complete").Q[..., 1:]
+    return product_logarithms(np.roll(normals, -1, axis=0).swapaxes(1, 2) @ transfers @ normals)
+
+
+def product_logarithms(factors: np.ndarray) -> np.ndarray:
+    """Return the logarithms of the eigenvalues of factors[-1] ⋯ factors[0].
+
+    Forming that product would lose its small eigenvalues. Orthogonal iteration through the factors
+    makes them triangular, and only blocks of like-sized eigenvalues are then multiplied out.
+    """
+    factors, log_scale = _merge(factors)
+    size = factors.shape[1]
+    triangles = np.empty_like(factors)
+    # Not the identity, which can lie in an invariant subspace with its growth rates out of order.
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size))).Q
+    for _ in range(MAX_SWEEPS):
+        first = basis
+        for k, factor in enumerate(factors):
+            triangles[k], reflectors = lapack.dgeqrf(factor @ basis)[:2]
+            basis = lapack.dorgqr(triangles[k], reflectors)[0]
+        turn = first.T @ basis
+        cuts = [i for i in range(1, size) if np.abs(turn[i:, :i]).max() < DECOUPLED]
+        blocks = [slice(i, j) for i, j in zip([0, *cuts], [*cuts, size], strict=True)]
+        growth = _logarithm(np.diagonal(triangles, axis1=1, axis2=2)).real.sum(axis=0)
+        if all(np.ptp(growth[block]) < np.log(MAX_CONDITION) for block in blocks):
+            break
+    logarithms = []
+    for block in blocks:
+        product, scale = np.eye(block.stop - block.start), log_scale
+        for triangle in np.triu(triangles[:, block, block]):
+            product = triangle @ product
+            largest = np.abs(product).max() or 1.0
+            product, scale = product / largest, scale + np.log(largest)
+        logarithms.append(_logarithm(np.linalg.eigvals(turn[block, block] @ product)) + scale)
+    return np.concatenate(logarithms)
+
+
+def _merge(factors: np.ndarray) -> tuple[np.ndarray, float]:
+    """Multiply neighbours while that loses nothing. Also return the log of a scale taken out."""
+    log_scale = 0.0
+    while len(factors) > 1:
+        pairs = factors[1::2] @ factors[:-1:2]
+        singular = np.linalg.svd(pairs, compute_uv=False)
+        if not (singular[:, 0] < MAX_CONDITION * singular[:, -1]).all():
+            break
+        log_scale += np.log(singular[:, 0]).sum()
+        factors = np.concatenate([pairs / singular[:, :1, None], factors[2 * len(pairs) :]])
+    return factors, log_scale
+
+
+def _logarithm(values: np.ndarray) -> np.ndarray:
+    return np.log(np.where(values == 0, np.finfo(float).tiny, values).astype(complex))
