@@ -22,6 +22,7 @@ from .elimination import (
     unknowns_of,
 )
 
+_ROUNDED_ROOT = 1e-60  # allows for rounding a polynomial's coefficients to the working precision
 _PRECISIONS = [PRECISION * 4**k for k in range(4)]
 
 
@@ -183,8 +184,9 @@ def fibre(chain: Chain, position: arb, size: int) -> list[list[arb]]:
 def _simple_real_roots(terms: list[arb]) -> list[arb]:
     if len(terms) == 2:
         return [-terms[0] / terms[1]]
-    exact = fmpq_poly([nearest_fraction(term) for term in terms])
-    return sorted(root.real for root, _ in exact.complex_roots() if root.imag == 0)
+    rounded = fmpq_poly([nearest_fraction(term) for term in terms])
+    roots = sorted(root.real for root, _ in rounded.complex_roots() if root.imag == 0)
+    return [root * arb(1, _ROUNDED_ROOT) for root in roots]
 
 
 def sample(chain: Chain, gens: Sequence[Polynomial], budget: Budget) -> tuple[list[Point], bool]:

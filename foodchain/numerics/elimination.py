@@ -5,6 +5,7 @@ a = 0, which is a simpler system, or a ≠ 0, and x can be divided out of every 
 Both cases are followed, so unlike a resultant no step gains or loses a solution.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,15 +24,24 @@ class TooHard(Exception):
     """The exact method does not apply, or would cost too much."""
 
 
+def _words(f: Polynomial) -> float:
+    """The length of a typical coefficient."""
+    ends = f.coefficient(0), f.coefficient(len(f) // 2), f.coefficient(len(f) - 1)
+    return max(c.height_bits() for c in ends) / 64
+
+
 class Budget:
     def __init__(self) -> None:
-        self.left = WORK
+        self.left: float = WORK
+
+    def charge(self, size: float, degree: int) -> None:
+        self.left -= size + _WORK_PER_CALL
+        if size > LARGEST_POLYNOMIAL or degree > LARGEST_DEGREE or self.left < 0:
+            raise TooHard
 
     def spend(self, f: Polynomial) -> Polynomial:
-        size = len(f) * (1 + f.leading_coefficient().height_bits() // 64) if f else 0
-        self.left -= size + _WORK_PER_CALL
-        if size > LARGEST_POLYNOMIAL or f.total_degree() > LARGEST_DEGREE or self.left < 0:
-            raise TooHard
+        if f:
+            self.charge(len(f) * math.ceil(_words(f)), f.total_degree())
         return f
 
     def product(self, f: Polynomial, g: Polynomial) -> Polynomial:
@@ -96,12 +106,16 @@ def remainder(f: Polynomial, links: Sequence[Link], budget: Budget) -> Polynomia
 def norm(f: Polynomial, links: Sequence[Link], budget: Budget) -> Polynomial:
     """A polynomial without the links' unknowns that vanishes wherever f and the links do."""
     for link in reversed(links):
-        f = remainder(f, [link], budget)
-        if (degree := f.degrees()[link.unknown]) > 0:
-            bound = f.total_degree() * link.degree + link.equation.total_degree() * degree
-            if bound > LARGEST_DEGREE or len(f) * link.degree**2 > LARGEST_POLYNOMIAL:
-                raise TooHard
-            f = budget.spend(f.resultant(link.equation, link.unknown))
+        if link.degree == 1 or len(unknowns_of(link.equation)) == 1:
+            f = remainder(f, [link], budget)
+        if (degree := int(f.degrees()[link.unknown])) > 0:
+            # The resultant's degrees and digits are at most those of Sylvester's determinant.
+            pairs = zip(f.degrees(), link.equation.degrees(), strict=True)
+            spans = [int(a * link.degree + b * degree) for a, b in pairs]
+            del spans[link.unknown]
+            words = _words(f) * link.degree + _words(link.equation) * degree
+            budget.charge(math.prod(span + 1 for span in spans) * math.ceil(words), max(spans))
+            f = f.resultant(link.equation, link.unknown)
     return f
 
 
@@ -159,13 +173,20 @@ def decompose(
             yield Chain(links, tuple(nonzero), tuple(i for i in unknowns if i not in solved))
             return
         pivot = _choose_pivot(known, unknown, last)
-        unknown, others = pivot.unknown, [f for f in known if f is not pivot.equation]
+        others = [f for f in known if f is not pivot.equation]
+        rivals = [f for f in others if f.degrees()[pivot.unknown]]
+        if unknown is None and pivot.degree > 1 and rivals:
+            # The resultant adds no condition, but having it ends most cases a = 0 at once.
+            implied = norm(min(rivals, key=len), [pivot], budget)
+            yield from split([implied], known, nonzero, links, pivot.unknown)
+            return
+        unknown = pivot.unknown
         lead, tail = _leading(pivot.equation, unknown)
         if doubtful := factors(lead, nonzero, budget):
             yield from split([lead, tail], others, nonzero, links, unknown)
         if any(factor in others for factor in doubtful):
             return
-        reduced = [remainder(f, [pivot], budget) for f in others if f.degrees()[unknown]]
+        reduced = [remainder(f, [pivot], budget) for f in rivals]
         rest = [f for f in others if not f.degrees()[unknown]]
         if any(f.degrees()[unknown] > 0 for f in reduced):
             yield from split(reduced, [pivot.equation, *rest], nonzero + doubtful, links, unknown)

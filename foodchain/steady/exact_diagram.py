@@ -119,26 +119,32 @@ class ExactDiagram:
         for point, (values, graph) in zip(middle, sampled_graphs(states, *ends), strict=True):
             yield Branch(values, graph, self._local(point).equilibrium().stable)
 
+    def _vanishes(self, f: Polynomial, chain: Chain) -> bool:
+        """Whether f is zero along the whole curve. One point where it is not settles that cheaply."""
+        trial = self._fibre(chain, self.low + (self.high - self.low) / arb.pi())
+        if any(not algebraic.value(f, point).contains(0) for point in trial):
+            return False
+        return not remainder(f, chain.links, self.form.budget)
+
     def _conditions(self, chain: Chain, present: tuple[int, ...]) -> Iterator[Polynomial]:
         """For each diagonal block of the Jacobian: a zero eigenvalue, and two that sum to zero."""
         pencil, budget = self.form.pencil(present), self.form.budget
+        explicit = [link for link in chain.links if link.degree == 1]
         coupled = np.array([[bool(entry) for entry in row] for row in pencil])
         count, labels = connected_components(coupled, connection="strong")
         for block in (np.flatnonzero(labels == label) for label in range(count)):
             characteristic = _determinant([[pencil[i][j] for j in block] for i in block], budget)
-            reduced = remainder(characteristic, chain.links, budget)
+            reduced = remainder(characteristic, explicit, budget)
             terms = coefficients(reduced, len(self.form.gens) - 1)
-            while not terms[0]:  # an eigenvalue that is zero along the whole curve
+            while self._vanishes(terms[0], chain):  # an eigenvalue that is always zero
                 del terms[0]
             shared = reduce(Polynomial.gcd, terms)
             terms = [term / shared for term in terms]
             if len(terms) > 1:
                 yield terms[0]
             if len(terms) > 2:
-                hurwitz = remainder(
-                    _determinant(hurwitz_matrix(terms), budget), chain.links, budget
-                )
-                if hurwitz:
+                hurwitz = _determinant(hurwitz_matrix(terms), budget)
+                if not self._vanishes(hurwitz, chain):
                     yield hurwitz
                 elif len(terms) > 4:  # a second pair could cross unseen behind a lasting one
                     raise TooHard
