@@ -1,0 +1,115 @@
+"""The Lyapunov spectrum of an orbit."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.errors import ModelError
+from ..model.model import Model
+from ..model.tables import Array, frozen
+from ..numerics.integrate import Integrator
+from ..numerics.runs import LOG_DEPTH, OUT_OF_SIGHT, Equations, Output, new_runs, states
+from ..numerics.variational import Flow
+from .batches import check_between
+from .simulate import CAUSES, MAX_STEPS, TOLERANCE, check_one_start, statuses
+
+# The spread of a segment is ln(largest / smallest stretch). Beyond some 20, rounding hides the last.
+AIMED_SPREAD, WIDEST_SPREAD = 9, 14
+MOST_SEGMENTS = 200_000
+DYING = 1e-9  # a species whose peak falls by this factor between the run's halves is dying out
+
+
+def lyapunov_exponents(
+    model: Model, start: ArrayLike, duration: float, *, transient: float = 0
+) -> Array:
+    """λ_i = ln|R_ii| / T, where Q·R = Φ(T) and dΦ/dt = J(x(t))·Φ. Largest first.
+
+    The orbit runs for `transient`, and is then measured for T = `duration`. These are finite-time
+    estimates, whose error falls no faster than 1/T. They sum to the mean divergence.
+    """
+    state = check_one_start(model, start)
+    duration = check_between(duration, "duration", 1e-100, 1e100)
+    transient = check_between(transient, "transient", 0, 1e100)
+    equations = Equations.of(model.system)
+    integrator = Integrator(equations, TOLERANCE)
+    run = new_runs(model.system, state[None], model.values, transient)
+    integrator.finish(run, Output(run), MAX_STEPS)
+    _check_finished(run)
+
+    absent = equations.proportional & (run["mantissa"][0] == 0)
+    first, second = _peaks(integrator, run.copy(), duration)
+    peak = np.maximum(first, second)
+    # Such a species adds a row of its own to a triangular J. Its exponent is its mean growth rate.
+    apart = equations.proportional & (second <= DYING * first)
+    run["mantissa"][0, absent], run["depth"][0, absent] = 1, OUT_OF_SIGHT * 1e9
+    before = run.copy()
+    stretches = _stretches(Flow(equations, TOLERANCE), run, duration, ~apart, peak)
+    growth = np.log(run["mantissa"][0, apart] / before["mantissa"][0, apart])
+    growth -= LOG_DEPTH * (run["depth"] - before["depth"])[0, apart]
+    return frozen(np.sort(np.append(stretches, growth) / duration)[::-1])
+
+
+def _peaks(integrator: Integrator, run: Array, duration: float) -> list[Array]:
+    """The size of each population over each half of the run."""
+    peaks = []
+    for _ in range(2):
+        run["end"] += duration / 2
+        run["low"] = run["high"] = states(run)
+        integrator.finish(run, Output(run), MAX_STEPS)
+        _check_finished(run)
+        peaks.append(np.maximum(run["high"][0], -run["low"][0]))
+    return peaks
+
+
+def _stretches(flow: Flow, run: Array, duration: float, kept: Array, peak: Array) -> Array:
+    """ln|R_ii| for the kept species, by a QR factorisation after each short segment."""
+    if not kept.any():
+        run["end"] = run["time"] + duration
+        flow.advance(run, MAX_STEPS)
+        _check_finished(run)
+        return np.empty(0)
+    proportional = flow.integrator.equations.proportional[: len(kept)][kept]
+    peak = np.where(peak > 0, peak, 1)[kept]
+    unit = np.where(proportional, 1, peak)
+    # A generic frame, since one along the axes can stay trapped in an invariant plane.
+    frame = np.linalg.qr(np.random.default_rng(0).normal(size=(len(unit),) * 2))[0]
+
+    def in_populations() -> Array:
+        """The frame's stretch when it is measured in δx / peak, rather than in δx / x."""
+        weights = np.where(proportional, np.maximum(states(run)[0, kept] / peak, 1e-300), 1)
+        largest_first = np.argsort(-weights)  # else rounding swamps the small rows
+        return _log_diagonal(np.linalg.qr((weights[:, None] * frame)[largest_first], "r"))
+
+    total, end, span = -in_populations(), run["time"][0] + duration, duration * 2.0**-20
+    for _ in range(MOST_SEGMENTS):
+        trial = run.copy()
+        trial["end"] = min(run["time"][0] + span, end)
+        phi = flow.advance(trial, MAX_STEPS)[0][np.ix_(kept, kept)]
+        _check_finished(trial)
+        turned, triangle = np.linalg.qr(phi * unit / unit[:, None] @ frame)
+        logs = _log_diagonal(triangle)
+        spread = np.ptp([*logs, 0])
+        span *= np.clip(AIMED_SPREAD / max(spread, 1), 0.1, 2)
+        if spread <= WIDEST_SPREAD:
+            run[:], frame, total = trial, turned, total + logs
+            if run["time"][0] >= end:
+                return total + in_populations()
+        if run["time"][0] + span * MOST_SEGMENTS * 2.0**20 < end:
+            break
+    raise ModelError(
+        f"The exponents are too far apart to follow past t = {run['time'][0]:.6g}: the model is "
+        "stiff. Shorten the duration."
+    )
+
+
+def _log_diagonal(triangle: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.log(abs(triangle.diagonal()))
+
+
+def _check_finished(run: Array) -> None:
+    if (status := str(statuses(run)[0])) != "ok":
+        cause = CAUSES[status] if run["stop"][0] else "the step budget is spent"
+        raise ModelError(
+            f"The orbit or its linearisation stops at t = {run['time'][0]:.6g} ({status}): "
+            f"{cause}. Shorten the duration, or choose another start."
+        )
