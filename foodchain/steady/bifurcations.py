@@ -1,6 +1,7 @@
 """Every bifurcation of a model's equilibria in a range of one parameter."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.checks import check_bounds, check_parameter
 from ..model.model import Model
@@ -32,7 +33,7 @@ def find_bifurcations(model: Model, parameter: str, bounds: tuple[float, float])
     points: list[Bifurcation] = []
     for point in sorted(found.points, key=lambda point: (point.value, *point.state)):
         # A range that starts where a rate is zero would otherwise always open with such points.
-        at_an_end = point.kind == "degenerate" and point.value in bounds
+        at_an_end = point.kind == "degenerate" and _near(point.value, bounds).any()
         if not at_an_end and not any(_same(point, other) for other in points):
             points.append(point)
     name, branches = list(model.parameters)[index], joined(found.branches, points)
@@ -41,4 +42,8 @@ def find_bifurcations(model: Model, parameter: str, bounds: tuple[float, float])
 
 def _same(one: Bifurcation, other: Bifurcation) -> bool:
     here, there = [one.value, *one.state], [other.value, *other.state]
-    return one.kind == other.kind and np.allclose(here, there, rtol=_SAME_POINT, atol=0)
+    return one.kind == other.kind and bool(_near(here, there).all())
+
+
+def _near(one: ArrayLike, other: ArrayLike) -> np.ndarray:
+    return np.isclose(one, other, rtol=_SAME_POINT, atol=0)

@@ -87,11 +87,17 @@ class ContinuedDiagram:
 
         start = [*state[present], value]
         eigenvalues = local([arb(x) for x in start]).eigenvalues
-        oscillates = eigenvalues[np.argmin(abs(eigenvalues.real))].imag != 0
+        # An eigenvalue that is zero all along the curve is not the one that crosses.
+        elsewhere = local([*map(arb, start[:-1]), arb(value + 1e-3 * (high - low))]).eigenvalues
+        lasting = min(np.count_nonzero(e == 0) for e in (eigenvalues, elsewhere))
+        moving = eigenvalues[np.argsort(abs(eigenvalues))][lasting:]
+        if not len(moving):
+            return None
+        oscillates = moving[np.argmin(abs(moving.real))].imag != 0
 
         def residual(unknowns: list[arb]) -> list[arb]:
             here = local(unknowns)
-            terms = here.jacobian.charpoly().coeffs()
+            terms = here.jacobian.charpoly().coeffs()[lasting:]
             test = arb_mat(balls.hurwitz_matrix(terms)).det() if oscillates else terms[0]
             return [*(here.rates[i] for i in np.flatnonzero(present)), test]
 

@@ -131,7 +131,10 @@ class FaceCurve:
 
     def growth_rates(self) -> Array:
         """The eigenvalues' real parts at each node, rising."""
-        jacobians = self._jacobian(*self._arguments(self.nodes))
+        states, values = self._arguments(self.nodes)
+        jacobians = self._jacobian(states, values)
+        inside = self._jacobian(np.maximum(states, 1e-200), values)  # for 0·∞ on the face
+        jacobians = np.where(np.isnan(jacobians), inside, jacobians)
         eigenvalues = np.linalg.eigvals(np.nan_to_num(jacobians, posinf=1e150, neginf=-1e150))
         smallest = _NEUTRAL * abs(eigenvalues).max(axis=1, keepdims=True)
         return np.sort(np.where(abs(eigenvalues.real) > smallest, eigenvalues.real, 0), axis=1)

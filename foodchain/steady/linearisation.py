@@ -13,6 +13,8 @@ from ..model.tables import Array, frozen
 from ..numerics import balls
 from .results import Equilibrium
 
+_JUST_INSIDE = 100_000  # halvings
+
 
 class Local:
     """F and its derivatives at a state, with one parameter optionally given another value."""
@@ -35,7 +37,21 @@ class Local:
     @cached_property
     def jacobian(self) -> arb_mat:
         entries = [balls.evaluate(entry, self._known) for entry in self.system.jacobian.flat()]
-        return arb_mat(len(self.state), len(self.state), entries)
+        count = len(self.state)
+        for k, entry in enumerate(entries):
+            if not entry.is_finite():
+                entries[k] = self._limit(*divmod(k, count))
+        return arb_mat(count, count, entries)
+
+    def _limit(self, row: int, column: int) -> arb:
+        """A Jacobian entry such as x·x^(θ − 1) at x = 0, from just inside the orthant."""
+        inside = dict(self._symbols)
+        for j, x in enumerate(self.system.variables):
+            if inside[x] == 0:
+                inside[x] = arb(2) ** -(_JUST_INSIDE**2 if j == column else _JUST_INSIDE)
+        entry = balls.evaluate(self.system.jacobian[row, column], inside)
+        bounded = entry.is_finite() and abs(entry) < 1e100
+        return entry + arb(0, 1e-200) if bounded else arb("nan")
 
     @cached_property
     def eigenvalues(self) -> Array:

@@ -22,6 +22,7 @@ _SPREADS = (0.7, 2.0, 5.0)  # of the starts' logarithms
 _ITERATIONS = 80
 _LONGEST_STEP = 1.5
 _FARTHEST = 40.0  # from the typical size, in logarithm
+_FLAT = 1e-6  # a rate that the populations hardly move will never reach zero
 _CONVERGED = 1e-12
 _DAMPING = 1e-14
 _DISTINCT = 1e-5
@@ -69,17 +70,20 @@ def newton(system: System, values: Array, starts: Array) -> list[Array]:
         present = states > 0
         with np.errstate(all="ignore"):
             rates = rhs(states, values)
-            slopes = np.where(present[:, None], jacobian(states, values) * states[:, None], 0)
+            pairs = present[:, None] & present[..., None]
+            slopes = np.where(pairs, jacobian(states, values) * states[:, None], 0)
             # Solving f_i / x_i = 0 keeps the iteration away from the smaller faces.
             slopes -= (rates * present)[..., None] * identity
-            norms = np.maximum(abs(slopes).max(axis=2), abs(rates))
+            reach = abs(slopes) @ np.ones(len(identity))
+            norms = np.maximum(reach, abs(rates))
             norms[norms == 0] = 1
-            errors, slopes = rates / norms, slopes * present[..., None] / norms[..., None]
+            errors, slopes = rates / norms, slopes / norms[..., None]
             distance = np.where(present, abs(np.log(states) - centre), 0).max(axis=1)
-        sound = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(errors).all(axis=1)
+        sound = np.isfinite(reach + errors).all(axis=1)
         settled = abs(errors * present).max(axis=1) < _CONVERGED
         roots.append(states[sound & (abs(errors).max(axis=1) < _CONVERGED)])
-        going = sound & ~settled & (distance < _FARTHEST)
+        hopeless = (present & (reach < _FLAT * abs(rates))).any(axis=1) | (distance > _FARTHEST)
+        going = sound & ~settled & ~hopeless
         states, slopes, errors = states[going], slopes[going], errors[going, :, None]
         if not len(states):
             break
