@@ -158,7 +158,7 @@ class Explorer:
             max=reach,
             step=reach / SLIDER_STEPS,
             description=name,
-            readout_format=".4~g",
+            readout_format=".4g",
             continuous_update=False,
         )
 

@@ -64,7 +64,7 @@ def _parse(printed: str) -> list[_Entry]:
                 f'Cannot read {printed!r}. Write it as "1.5", "2.1e-3", "1 - 0.5i" or "(1.0, 0)".'
             )
         real, imag = found["real"] or "0", found["imag"]
-        places = _place(real), _place(imag or real)
+        places = _place(found["real"] or imag), _place(imag or real)
         for sign in {"±": (1, -1), "-": (-1,)}.get(found["sign"], (1,)):
             entries.append(_Entry(complex(float(real), sign * float(imag or 0)), places))
     return entries

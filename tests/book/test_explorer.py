@@ -1,0 +1,55 @@
+import pytest
+
+import foodchain as fc
+from foodchain.book import explore
+from foodchain.book.explorer import Explorer
+
+LOGISTIC = fc.Model({"x": "r*x*(1 - x/K)", "y": "x - y"}, {"r": 1, "K": 2})
+
+
+def controls(model=LOGISTIC, **presets):
+    box, picture, report = Explorer(model, (1, 1), 20, presets, log=False).widget().children
+    return {control.description: control for control in box.children}, picture, report
+
+
+def test_a_slider_redraws_the_picture_and_the_equilibria():
+    sliders, picture, report = controls()
+    assert list(sliders) == ["preset", "r", "K", "x(0)", "y(0)", "end time"]
+    before = bytes(picture.value)
+    sliders["K"].value = 3.25
+    assert bytes(picture.value) != before
+    assert "<td>3.25</td><td>3.25</td><td>stable node</td>" in report.value
+
+
+def test_a_preset_sets_every_slider_even_far_from_the_defaults():
+    sliders, _, report = controls(far={"K": 500, "start": (7, 8), "until": 3})
+    sliders["r"].value = 2
+    sliders["preset"].value = "far"
+    assert [slider.value for slider in sliders.values()] == ["far", 1, 500, 7, 8, 3]
+    assert "<td>500</td>" in report.value
+
+
+@pytest.mark.parametrize("name", ["r", "K", "end time"])
+def test_a_slider_at_zero_gives_a_table_or_a_message(name):
+    sliders, _, report = controls()
+    before = report.value
+    sliders[name].value = 0
+    assert report.value != before
+    assert "non-isolated" in report.value or 'role="status"' in report.value
+
+
+def test_a_blow_up_gives_a_message():
+    _, _, report = controls(fc.Model({"x": "a*x^2", "y": "-y"}, {"a": 1}))
+    assert "The run stopped early" in report.value
+
+
+def test_a_built_page_gets_frames_and_no_widget(shown, monkeypatch, tmp_path):
+    monkeypatch.setenv("FOODCHAIN_DOWNLOADS", str(tmp_path))
+    explore(LOGISTIC, "K", [2, 3], start=(1, 1), until=20)
+    assert set(shown[0]) == {"text/html", "text/plain"}
+    assert shown[0]["text/html"].count("data:image/webp") == 2
+
+
+def test_a_preset_with_an_unknown_parameter_is_refused():
+    with pytest.raises(fc.ModelError, match="k"):
+        explore(LOGISTIC, "K", [2], start=(1, 1), presets={"Fig. 1": {"k": 1}})

@@ -1,0 +1,79 @@
+"""A figure's summary must follow its data, and nothing else."""
+
+import csv
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import sympy as sp
+
+from foodchain import ModelError
+from foodchain.book import show_equations, show_figure
+
+X = np.linspace(0, 1, 9)
+DRAWINGS = {
+    "line": lambda ax, y: ax.plot(X, y),
+    "log": lambda ax, y: ax.semilogy(X, 10 ** (-40 * y)),
+    "scatter": lambda ax, y: ax.scatter(X, y),
+    "colours": lambda ax, y: ax.scatter(X, X, c=y),
+    "bars": lambda ax, y: ax.bar(X, y),
+    "band": lambda ax, y: ax.fill_between(X, y),
+    "mesh": lambda ax, y: ax.pcolormesh(X, X, np.outer(y, y)),
+    "image": lambda ax, y: ax.imshow(np.outer(y, y)),
+    "arrows": lambda ax, y: ax.quiver(X, X, y, X),
+    "inset": lambda ax, y: ax.inset_axes((0, 0, 0.5, 0.5)).plot(X, y),
+    "3-D line": lambda ax, y: ax.plot(X, X, y),
+    "3-D scatter": lambda ax, y: ax.scatter(X, X, y),
+}
+
+
+@pytest.mark.parametrize("kind", DRAWINGS)
+def test_the_summary_follows_the_data_but_not_round_off_or_dpi(kind, shown, monkeypatch):
+    def summary(y, dpi):
+        monkeypatch.setenv("FOODCHAIN_DPI", str(dpi))
+        ax = plt.figure(figsize=(2, 2)).add_subplot(projection="3d" if "3-D" in kind else None)
+        DRAWINGS[kind](ax, y)
+        show_figure(ax, "Fig. 1", "Caption.", alt="Alt.")
+        return shown[-2]["text/plain"]
+
+    y = X / 2 + 1 / 32  # exact ties, which round-off could send either way
+    original = summary(y, 40)
+    assert summary(y * (1 - 1e-13), 60) == original
+    assert summary(y + 0.05 * (X == 0.5), 40) != original
+
+
+def test_chaotic_axes_are_summarised_by_their_stand_in(shown):
+    for seed, stand_in in [(0, [0.3]), (1, [0.3]), (1, [0.4])]:
+        _, ax = plt.subplots()
+        ax.plot(np.random.default_rng(seed).random(50))
+        show_figure(ax, "Fig. 1", "Caption.", alt="Alt.", chaotic={ax: stand_in})
+    first, second, third = (bundle["text/plain"] for bundle in shown[::2])
+    assert first == second != third
+
+
+def test_downloads_hold_the_plotted_numbers(shown, monkeypatch, tmp_path):
+    monkeypatch.setenv("FOODCHAIN_DOWNLOADS", str(tmp_path))
+    _, ax = plt.subplots()
+    ax.plot([1, 2], [0.5, 3e-11], label="=prey")
+    ax.set(xlabel=r"$\gamma_{1}$", ylabel="density", title="(a)")
+    show_figure(ax, "Fig. 7", "Caption.", alt="Alt.")
+    assert (tmp_path / "Fig-7.pdf").read_bytes().startswith(b"%PDF")
+    assert list(csv.reader((tmp_path / "Fig-7.csv").read_text().splitlines())) == [
+        ["panel", "curve", "label", "gamma1", "density"],
+        ["(a)", "1", "'=prey", "1", "0.5"],
+        ["(a)", "1", "'=prey", "2", "3e-11"],
+    ]
+
+
+def test_a_figure_needs_alt_text():
+    with pytest.raises(ModelError, match="alt text"):
+        show_figure(plt.figure(), "Fig. 1", "Caption.", alt="")
+
+
+def test_a_long_expression_is_cut_between_terms_and_keeps_its_signs(shown):
+    a, b = sp.symbols("a b")
+    show_equations({"p": -a * sp.expand((a - b) ** 5)})
+    pieces = shown[0]["text/markdown"].split("$")[1::2]
+    assert len(pieces) > 6
+    text = "".join(pieces).replace(r"\displaystyle", "").replace("{}", "").replace(" ", "")
+    assert text == rf"p=-a\Big[{sp.latex(sp.expand((a - b) ** 5))}\Big]".replace(" ", "")
