@@ -29,19 +29,18 @@ DYING, STATIONARY = 1e-6, 0.5  # ratios of a species' peaks in successive window
 
 def cycling(window: Window) -> tuple[Array, Array, Array, Array, Array]:
     """The runs on closed orbits: their positions, states, periods, species, and which attract."""
-    maxima, filled = _maxima(window)
+    maxima, filled, swings = _maxima(window)
     section = window.coordinates(maxima)
     changes = section[:, :1] - section[:, 1:]
     watched = np.arange(section.shape[2]) == window.last["watch"][:, None]
-    swing = (window.swing * watched).sum(axis=1)
-    same = abs(changes) < REPEATS * swing[:, None, None]
+    same = abs(changes) < REPEATS * swings[:, :, None]
     falls = ~same & (changes < 0) & (window.positive & ~watched)[:, None]
-    repeats = (same | falls).all(axis=2) & filled[:, 1:] & (swing > SMALLEST_SWING)[:, None]
+    repeats = (same | falls).all(axis=2) & filled[:, 1:] & (swings > SMALLEST_SWING)
     chosen = np.flatnonzero(repeats.any(axis=1))
     lag = repeats[chosen].argmax(axis=1)
     window, swing, fading, decline = (
         window[chosen],
-        swing[chosen],
+        swings[chosen, lag],
         falls[chosen, lag],
         changes[chosen, lag],
     )
@@ -71,11 +70,17 @@ def cycling(window: Window) -> tuple[Array, Array, Array, Array, Array]:
     return chosen[good], state[good], period[good], present[good], attracts[good]
 
 
-def _maxima(window: Window) -> tuple[Array, Array]:
-    """The watched species' latest maxima, newest first, and which of those slots are filled."""
+def _maxima(window: Window) -> tuple[Array, Array, Array]:
+    """The watched species' latest maxima, newest first, and which of those slots are filled.
+
+    Also its relative swing since each earlier maximum; the window's may be all transient.
+    """
     turns, filled = window.output.latest_turns(window.last)
     slots = np.arange(0, TURNS_KEPT - 1, 2) + (turns["is_maximum"][:, :1] == 0)
-    return np.take_along_axis(turns, slots, 1), np.take_along_axis(filled, slots, 1)
+    watched = states(turns)[np.arange(len(turns)), :, window.last["watch"].astype(int)]
+    high, low = np.maximum.accumulate(watched, axis=1), np.minimum.accumulate(watched, axis=1)
+    swings = np.take_along_axis((high - low) / np.maximum(high, -low), slots[:, 1:], 1)
+    return np.take_along_axis(turns, slots, 1), np.take_along_axis(filled, slots, 1), swings
 
 
 def _return_map(window: Window, start: Array, period: Array, present: Array) -> tuple[Array, ...]:

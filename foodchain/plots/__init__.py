@@ -1,14 +1,18 @@
 """Pictures of results. Each function accepts matplotlib axes as ``ax`` and returns them."""
 
 from foodchain.plots.diagrams import bifurcation_diagram
+from foodchain.plots.maps import basin_map, orbit_diagram, regime_map
 from foodchain.plots.style import label, panels, species_colour, use_style
 from foodchain.plots.trajectories import phase_portrait, time_series
 
 __all__ = [
+    "basin_map",
     "bifurcation_diagram",
     "label",
+    "orbit_diagram",
     "panels",
     "phase_portrait",
+    "regime_map",
     "species_colour",
     "time_series",
     "use_style",

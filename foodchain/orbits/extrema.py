@@ -1,0 +1,71 @@
+"""The peaks and troughs of one species, once the transient has passed."""
+
+import threading
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.model import Model
+from ..model.system import System
+from ..model.tables import Array
+from ..numerics.integrate import Integrator
+from ..numerics.runs import Equations, Output, new_runs, states
+from .batches import Batch, check_between
+from .simulate import MAX_STEPS, TOLERANCE, statuses
+
+TURNS_KEPT = 256
+AT_REST = 1e-7  # a relative swing below which the turns are left to round-off
+
+
+def locate_extrema(
+    model: Model,
+    starts: ArrayLike,
+    vary: Mapping[str, ArrayLike],
+    species: int,
+    transient: float,
+    duration: float,
+) -> Array:
+    """For each run, its `status`, and its latest `maxima` and `minima`, padded with NaN.
+
+    A run that does not oscillate gives its last value as both. One that stops early gives none.
+    """
+    transient = check_between(transient, "transient", 0, 1e100)
+    duration = check_between(duration, "duration", 1e-100, 1e100)
+    batch = Batch.of(model, starts, vary)
+    fields = [(name, float, (TURNS_KEPT,)) for name in ("maxima", "minima")]
+    record = np.dtype([*fields, ("status", "U18")])
+    return batch.solve(partial(_locate, model.system, species, transient, duration, record), record)
+
+
+def _locate(
+    system: System,
+    species: int,
+    transient: float,
+    duration: float,
+    record: np.dtype,
+    starts: Array,
+    values: Array,
+    cancel: threading.Event | None,
+) -> Array:
+    integrator = Integrator(Equations.of(system), TOLERANCE, cancel)
+    runs = new_runs(system, starts, values, transient)
+    output = Output(runs, turns=TURNS_KEPT)
+    integrator.finish(runs, output, MAX_STEPS)
+    runs["end"], runs["watch"] = transient + duration, species
+    runs["low"] = runs["high"] = states(runs)
+    integrator.finish(runs, output, MAX_STEPS)
+
+    turns, filled = output.latest_turns(runs)
+    low, high = runs["low"][:, species], runs["high"][:, species]
+    filled &= (high - low > AT_REST * abs(high))[:, None]
+    still = ~filled.any(axis=1)
+    found = np.empty(len(runs), record)
+    found["status"] = statuses(runs)
+    for name, is_maximum in (("maxima", 1), ("minima", 0)):
+        wanted = filled & (turns["is_maximum"] == is_maximum)
+        found[name] = np.where(wanted, states(turns)[:, :, species], np.nan)
+        found[name][still, 0] = states(runs)[still, species]
+        found[name][found["status"] != "ok"] = np.nan
+    return found
