@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 from flint import arb, ctx, fmpq, fmpq_poly
 
@@ -46,8 +47,12 @@ def _dense(f: Polynomial) -> tuple[fmpq, ...]:
 @lru_cache(maxsize=256)
 def _positive_roots(dense: tuple[fmpq, ...], precision: int) -> list[arb]:
     with ctx.workprec(precision):
-        roots = [root.real for root, _ in fmpq_poly(list(dense)).complex_roots() if root.imag == 0]
-    return sorted(root for root in roots if root > 0)
+        return [root for root in _real_roots(dense) if root > 0]
+
+
+def _real_roots(dense: Sequence[fmpq]) -> list[arb]:
+    counted: list[Any] = fmpq_poly(list(dense)).complex_roots()  # each with its multiplicity
+    return sorted(root.real for root, _ in counted if root.imag == 0)
 
 
 @dataclass(frozen=True)
@@ -107,7 +112,7 @@ class Point:
         raise TooHard
 
     def _gap(self, f: Polynomial, budget: Budget) -> fmpq:
-        """A bound that |f| here exceeds unless it is zero: Cauchy's, for a polynomial with root f."""
+        """What |f| here exceeds unless it is zero: Cauchy's bound on a polynomial with root f."""
         spare = f.context().gen(self.size - 1)
         sizes = [abs(c) for c in _dense(norm(spare - f, self.links, budget)) if c]
         if not sizes:
@@ -184,8 +189,7 @@ def fibre(chain: Chain, position: arb, size: int) -> list[list[arb]]:
 def _simple_real_roots(terms: list[arb]) -> list[arb]:
     if len(terms) == 2:
         return [-terms[0] / terms[1]]
-    rounded = fmpq_poly([nearest_fraction(term) for term in terms])
-    roots = sorted(root.real for root, _ in rounded.complex_roots() if root.imag == 0)
+    roots = _real_roots([nearest_fraction(term) for term in terms])
     return [root * arb(1, _ROUNDED_ROOT) for root in roots]
 
 

@@ -61,7 +61,7 @@ def _height(x: Any) -> arb:
     return _constant_term(x).mid()
 
 
-_OPERATIONS: dict[type, Callable[..., Any]] = {
+_OPERATIONS: dict[type, Any] = {
     sp.Add: lambda *terms: sum(terms),
     sp.Mul: lambda *factors: math.prod(factors),
     sp.Pow: _power,
@@ -114,7 +114,7 @@ def hurwitz_matrix(terms: Sequence[Any]) -> list[list[Any]]:
 
 
 def polish(
-    residual: Callable[[list[arb]], list[arb]], start: Sequence[float], sizes: Sequence[float]
+    residual: Callable[[list[arb]], list[arb]], start: list[float], sizes: list[float]
 ) -> list[arb] | None:
     """Balls around the root beside `start`, by damped Newton steps; None if there is none.
 

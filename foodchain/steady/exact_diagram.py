@@ -120,7 +120,7 @@ class ExactDiagram:
             yield Branch(values, graph, self._local(point).equilibrium().stable)
 
     def _vanishes(self, f: Polynomial, chain: Chain) -> bool:
-        """Whether f is zero along the whole curve. One point where it is not settles that cheaply."""
+        """Whether f is zero along the whole curve, which one point often refutes cheaply."""
         trial = self._fibre(chain, self.low + (self.high - self.low) / arb.pi())
         if any(not algebraic.value(f, point).contains(0) for point in trial):
             return False

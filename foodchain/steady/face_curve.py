@@ -68,9 +68,8 @@ class FaceCurve:
         seed = self._position(state, value)
         if start := correct(self._curve, seed, np.eye(len(seed))[-1]):
             ahead, closed = self._walk(start)
-            behind = (
-                [] if closed else self._walk(Point(self._curve, start.position, -start.tangent))[0]
-            )
+            backwards = Point(self._curve, start.position, -start.tangent)
+            behind = [] if closed else self._walk(backwards)[0]
             self.nodes = np.array([*behind[::-1], start.position, *ahead])
             self._refine()
 
@@ -103,16 +102,14 @@ class FaceCurve:
         for before, after in follow(start, max_step=_LONGEST_STEP, max_steps=_MOST_STEPS):
             position = after.position
             if not 0 <= position[-1] <= 1:
-                share = (position[-1].clip(0, 1) - before.position[-1]) / (
-                    position - before.position
-                )[-1]
-                guess = before.position + share * (position - before.position)
+                chord = position - before.position
+                guess = position - chord * (position[-1] - position[-1].clip(0, 1)) / chord[-1]
                 if end := correct(self._curve, guess, np.eye(len(guess))[-1]):
                     nodes.append(end.position)
                 break
-            if len(nodes) > 5 and self._near(start.position, np.array([nodes[-1], position])):
-                if before.tangent @ (start.tangent / self.units**2) > 0.5:
-                    return [*nodes, start.position], True
+            aligned = len(nodes) > 5 and before.tangent @ (start.tangent / self.units**2) > 0.5
+            if aligned and self._near(start.position, np.array([nodes[-1], position])):
+                return [*nodes, start.position], True
             nodes.append(position)
             highest = np.maximum(highest, position[:-1])
             moved = np.maximum(highest - position[:-1], position[:-1] - start.position[:-1])
@@ -148,16 +145,14 @@ class FaceCurve:
         for _ in range(_REFINEMENTS):
             size = abs(self.growth_rates())
             low, high = np.minimum(size[:-2], size[2:]), np.maximum(size[:-2], size[2:])
-            dips = np.flatnonzero(
-                ((size[1:-1] < low) & (size[1:-1] < high - size[1:-1])).any(axis=1)
-            )
+            dips = np.flatnonzero((size[1:-1] < np.minimum(low, high / 2)).any(axis=1))
             steps, middles = [], []
             for step in sorted({*self.changes(), *dips, *(dips + 1)}):
                 left, right = self.nodes[step : step + 2]
-                if np.linalg.norm((right - left) / self.units) > _SHORTEST_STEP:
-                    if middle := correct(self._curve, (left + right) / 2, right - left):
-                        steps.append(step + 1)
-                        middles.append(middle.position)
+                long = np.linalg.norm((right - left) / self.units) > _SHORTEST_STEP
+                if long and (middle := correct(self._curve, (left + right) / 2, right - left)):
+                    steps.append(step + 1)
+                    middles.append(middle.position)
             if not steps:
                 break
             self.nodes = np.insert(self.nodes, steps, middles, axis=0)

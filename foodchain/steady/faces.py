@@ -73,7 +73,7 @@ class RationalForm:
         return top, bottom
 
     def on_face(self, f: Polynomial, present: tuple[int, ...]) -> Polynomial:
-        absent = {i: 0 for i in range(self.count + 1) if i not in present}
+        absent: dict[str | int, int] = {i: 0 for i in range(self.count + 1) if i not in present}
         return f.subs(absent) if absent else f
 
     def chains(self, present: tuple[int, ...]) -> list[Chain]:

@@ -31,7 +31,8 @@ _SINGULAR = 1e-9
 
 def typical_sizes(system: System, values: Array) -> Array:
     """The populations at which the terms of each sum are nearest to equal, by least squares."""
-    count, balances = len(system.variables), []
+    count = len(system.variables)
+    balances: list[Array] = []
     numbers = dict(zip(system.parameters, values, strict=True))
     unit = np.eye(count + 1)
 
@@ -87,19 +88,16 @@ def newton(system: System, values: Array, starts: Array) -> list[Array]:
         states, slopes, errors = states[going], slopes[going], errors[going, :, None]
         if not len(states):
             break
-        steps = np.linalg.solve(slopes.mT @ slopes + _DAMPING * identity, slopes.mT @ errors)[
-            ..., 0
-        ]
+        normal = slopes.mT @ slopes + _DAMPING * identity
+        steps = np.linalg.solve(normal, slopes.mT @ errors)[..., 0]
         longest = abs(steps).max(axis=1, keepdims=True)
-        states = (states * np.exp(-steps / np.maximum(1, longest / _LONGEST_STEP)))[
-            longest[:, 0] > 0
-        ]
+        states = states * np.exp(-steps / np.maximum(1, longest / _LONGEST_STEP))
+        states = states[longest[:, 0] > 0]
     remaining, distinct = np.concatenate(roots), []
     while len(remaining):
         distinct.append(remaining[0])
-        remaining = remaining[
-            (abs(remaining - remaining[0]) > _DISTINCT * remaining[0]).any(axis=1)
-        ]
+        apart = abs(remaining - remaining[0]) > _DISTINCT * remaining[0]
+        remaining = remaining[apart.any(axis=1)]
     return distinct
 
 
@@ -111,9 +109,8 @@ def search(system: System, values: Array, effort: int = STARTS, seed: int = 0) -
     starts = typical_sizes(system, values) * np.exp(offsets) * masks[:, None]
     roots = newton(system, values, starts.reshape(-1, count))
     # Neighbours of each equilibrium, with or without one more species, are good starts too.
-    offsets = (
-        generator.normal(size=(2 * count, count)) * np.resize(_SPREADS, 2 * count)[:, None] / 3
-    )
+    spreads = np.resize(_SPREADS, 2 * count)[:, None] / 3
+    offsets = generator.normal(size=(2 * count, count)) * spreads
     invaders = np.vstack([np.diag(typical_sizes(system, values)), np.zeros((count, count))])
     nearby = [
         np.where(x > 0, x, invaders) * np.exp(offsets)
@@ -161,7 +158,7 @@ def searched_equilibria(model: Model) -> list[Equilibrium]:
             rates = Local(model, embedded(part, present)).rates
             return [rates[i] for i in np.flatnonzero(present)]
 
-        if (root := balls.polish(residual, state[present], state[present])) is None:
+        if (root := balls.polish(residual, [*state[present]], [*state[present]])) is None:
             continue
         equilibrium = Local(model, embedded(root, present)).equilibrium(isolated)
         if not isolated:

@@ -85,8 +85,8 @@ class Sotomayor:
     """The quantities that decide the kind of a bifurcation with one zero eigenvalue.
 
     Attributes:
-        v: the right null vector of the Jacobian, of unit length, with w·v = 1.
-        w: the left null vector, whose largest entry is positive.
+        v: the right null vector of the Jacobian, scaled so that w·v = 1.
+        w: the left null vector, whose largest entry is 1.
         drift: w·F_p, which is not zero at a fold.
         crossing: w·(DF_p v + D²F(v, x')), the speed of the eigenvalue along the branch x(p).
             It is Sotomayor's w·DF_p v when the equilibrium does not move. None at a fold.

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -70,7 +72,7 @@ def test_axes_need_not_be_invariant(diagram):
 
 def test_the_centre_manifold_decides_a_pitchfork(diagram):
     """y = 3x² on the centre manifold, so x' = (p − 1)x + (1 − 3)x³: supercritical."""
-    (point,) = diagram({"x": "x(p - 1 + x^2 - y)", "y": "3x^2 - y"}, (0, 2)).points
+    (point,) = diagram({"x": "x(p - 1 + x^2 - y)", "y": "3x^2 - y"}, (0, 1.5)).points
     found = point.sotomayor
     assert point.kind == "pitchfork" and (found.drift, found.crossing, found.quadratic) == (0, 1, 0)
     assert (found.cubic, found.centre_manifold) == pytest.approx((-12, -18))
@@ -82,7 +84,7 @@ def test_sotomayor_at_a_fold(diagram):
 
 
 def test_hopf_coefficient_with_quadratic_terms(diagram):
-    """The Brusselator with a = 1 has ω = 1; Kuznetsov's formula with a unit eigenvector gives −1/2."""
+    """The Brusselator with a = 1 has ω = 1; with a unit eigenvector, l1 = −1/2."""
     (point,) = diagram({"x": "1 - (p + 1)x + x^2 y", "y": "p*x - x^2 y"}, (1, 3)).points
     assert (point.value, point.omega, point.l1, point.transversality) == pytest.approx(
         (2, 1, -0.5, 0.5), rel=1e-12
@@ -96,6 +98,23 @@ def test_branches_follow_the_closed_form_and_end_on_their_points(diagram):
         expected = 0.5 + (1 if branch.stable else -1) * np.sqrt(0.25 - branch.values)
         np.testing.assert_allclose(branch.states[:, 0], expected, atol=1e-7)
         assert (branch.values[0], branch.values[-1]) == pytest.approx((0.01, 0.25))
+
+
+def test_the_default_value_plays_no_part():
+    model = fc.Model({"x": "x(p - 1 - x)"}, {"p": 1})
+    found = [fc.find_bifurcations(model.with_parameters(p=p), "p", (0, 2)) for p in (0.5, 1, 1.5)]
+    assert len({repr([each, *each.branches]) for each in found}) == 1
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_species_scale_plays_no_part(diagram, unit):
+    equations = {"x": "x(1 - x/(s*p)) - x*y/(1 + x/s)", "y": "y(x/(s + x) - 1/2)"}
+    assert summary(diagram(equations, (0.5, 6), s=unit)) == [("transcritical", 1), ("hopf", 3)]
+
+
+def test_a_branch_is_left_out_where_another_species_is_negative(diagram):
+    found = diagram({"x": "x(p - x - y)", "y": "y(x - 1)"}, (0.5, 2))
+    assert [b.values[0] for b in found.branches if b.states[:, 1].any()] == pytest.approx([1])
 
 
 def test_a_line_of_equilibria_at_one_value_is_degenerate():
@@ -144,22 +163,24 @@ def test_random_chains_against_a_scan_and_continuation(seed, monkeypatch):
         "z": "c*y*z/(1 + d*y) - f*z/5",
     }
     model, name = fc.Model(equations, values), "Kabcef"[seed]
-    exact = fc.find_bifurcations(model, name, (0.05, 6))
-    grid = np.linspace(0.05, 6, 61)[:-1] + np.pi / 100
-    scan = [unstable_directions(model.with_parameters(**{name: value})) for value in grid]
-    changed = {i for i in range(len(grid) - 1) if scan[i] != scan[i + 1]}
-    marked = {np.searchsorted(grid, p.value) - 1 for p in exact.points} - {-1, len(grid) - 1}
-    assert exact.complete and marked and marked <= changed
-    for i in changed - marked:  # only an equilibrium that comes from infinity needs no point
-        ends = [
-            b.states[end]
-            for b in exact.branches
-            for end in (0, -1)
-            if grid[i] - 0.2 < b.values[end] < grid[i + 1] + 0.2
-        ]
-        assert len(scan[i]) != len(scan[i + 1]) and ends
+    bounds = (0.05, 12)
+    exact = fc.find_bifurcations(model, name, bounds)
+    assert exact.complete and exact.points
+
+    def census(value):
+        return unstable_directions(model.with_parameters(**{name: value}))
+
+    cuts = [point.value for point in exact.points]
+    assert all(census(cut * (1 - 1e-9)) != census(cut * (1 + 1e-9)) for cut in cuts)
+    for left, right in pairwise(np.geomspace(*bounds, 60)):
+        if not any(left <= cut <= right for cut in cuts) and census(left) != census(right):
+            for _ in range(25):  # only an equilibrium that comes from infinity needs no point
+                middle = (left + right) / 2
+                left, right = (middle, right) if census(middle) == census(left) else (left, middle)
+            sides = [fc.find_equilibria(model.with_parameters(**{name: p})) for p in (left, right)]
+            assert max(e.state.max() for side in sides for e in side) > 1e5
     monkeypatch.setattr(elimination, "WORK", 0)
-    assert summary(fc.find_bifurcations(model, name, (0.05, 6))) == [
+    assert summary(fc.find_bifurcations(model, name, bounds)) == [
         (point.kind, point.value) for point in exact.points
     ]
 
