@@ -97,7 +97,8 @@ def panels(
         axes = []
         for i, title in enumerate(titles):
             ax = figure.add_subplot(rows, columns, i + 1, projection="3d" if i in solid else None)
-            ax.set_title(f"({string.ascii_lowercase[i]}) {title}" if count > 1 else title)
+            letter = f"({string.ascii_lowercase[i]}) " if count > 1 else ""
+            ax.set_title(letter + title, loc="left")
             axes.append(ax)
     return figure, axes
 
@@ -109,11 +110,11 @@ def species_index(species: Sequence[str], name: str) -> int:
     return list(species).index(name)
 
 
-def add_legend(ax: Any, columns: int = 1) -> None:
-    """A legend with each label once, where it covers the least data."""
+def add_legend(ax: Any, columns: int = 1, loc: str = "best", **options: Any) -> None:
+    """A legend with each label once, by default where it covers the least data."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
     if entries:
         box = {"frameon": True, "framealpha": 0.85, "edgecolor": "none", "borderpad": 0.25}
-        spacing = {"handlelength": 1.6, "columnspacing": 1.0, "handletextpad": 0.5}
-        ax.legend(entries.values(), entries, ncols=columns, fontsize=8.5, **box, **spacing)
+        options |= {"handlelength": 1.6, "columnspacing": 1.0, "handletextpad": 0.5}
+        ax.legend(entries.values(), entries, ncols=columns, loc=loc, fontsize=8.5, **box, **options)

@@ -51,9 +51,12 @@ def time_series(
     ax.margins(x=0)
     if log:
         ax.set_yscale("log", nonpositive="mask")
-    if legend and (labels or len(shown) > 1):
+    if legend and labels:
         ax.margins(y=0.1)
-        add_legend(ax, columns=1 if labels else min(len(shown), 4))
+        add_legend(ax)
+    elif legend and len(shown) > 1:
+        _add_headroom(ax)
+        add_legend(ax, columns=min(len(shown), 4), loc="upper right", borderaxespad=0)
     return ax
 
 
@@ -83,7 +86,8 @@ def phase_portrait(
     for k, (_, states) in enumerate(members):
         name = labels[k] if labels else "_orbit"
         ax.plot(*states[:, columns].T, color=colours[k], linewidth=0.9, label=name)
-        ax.plot(*states[:1, columns].T, "o", color=colours[k], markersize=3, label="start")
+    for colour, (_, states) in zip(colours, members, strict=True):
+        ax.plot(*states[:1, columns].T, "o", color=colour, markersize=3, label="start")
     for point in equilibria:
         ax.plot(
             *point.state[columns, None],
@@ -97,11 +101,11 @@ def phase_portrait(
     ax.set(**{f"{axis}label": label(name) for axis, name in zip("xyz", shown, strict=False)})
     if len(shown) == 3:
         _tidy_box(ax)
-    if legend:
-        add_legend(ax, columns=1 if labels or len(shown) == 2 else 3)
-        if len(shown) == 3:
-            ax.get_legend().set_loc("upper left" if labels else "upper center")
-            ax.get_legend().set_bbox_to_anchor((0, 0, 1, 1.04))
+    if legend and len(shown) == 3:
+        layout = (1, "upper left") if labels else (3, "upper center")
+        add_legend(ax, *layout, bbox_to_anchor=(0, 0, 1, 1.04))
+    elif legend:
+        add_legend(ax)
     return ax
 
 
@@ -123,6 +127,15 @@ def _choose(names: Sequence[str], species: str | Sequence[str] | None) -> list[s
     return [species] if isinstance(species, str) else list(names if species is None else species)
 
 
+def _add_headroom(ax: Any) -> None:
+    """Room for a row of legend above the curves, which may fill the axes. Autoscaling stays on."""
+    scale, data = ax.yaxis.get_transform(), ax.dataLim
+    low, high = scale.transform([data.minposy if ax.get_yscale() == "log" else data.y0, data.y1])
+    top = scale.inverted().transform([high + 0.12 * (high - low)])[0]
+    ax.update_datalim([(data.x0, top)])
+    ax.autoscale_view()
+
+
 def _dashes(index: int) -> Any:
     return ("-", (0, (5, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1, 1.2)), (0, (2, 2.5)))[index % 5]
 
@@ -136,3 +149,5 @@ def _tidy_box(ax: Any) -> None:
         axis.set_tick_params(pad=-2, labelsize=7.5)
         axis.set_rotate_label(False)
         axis.labelpad = -4
+    ax.zaxis.set_tick_params(pad=1)
+    ax.zaxis.labelpad = 0
