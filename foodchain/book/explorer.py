@@ -9,7 +9,9 @@ from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
+import sympy as sp
 from IPython.display import display
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import foodchain as fc
@@ -19,8 +21,9 @@ from foodchain.book.markup import rounded
 from foodchain.model.checks import check_parameter, check_start
 from foodchain.plots import phase_portrait, time_series
 
-OUTPUT_TIMES = 2000
-SUMMARISED_TIMES = 100  # early enough in a run to be reproducible even if it is chaotic
+OUTPUT_TIMES = 4000
+SUMMARISED_TIMES = 200  # early enough in a run to be reproducible even if it is chaotic
+MAX_STEPS = 150_000  # extreme values must not freeze the sliders
 SLIDER_REACH = 4  # a slider runs from zero to this multiple of the largest value in use
 SLIDER_STEPS = 400
 
@@ -48,7 +51,7 @@ def explore(
     frames, summary = [], [f"Explorer: {', '.join(explorer.presets)}"]
     for value in values:
         picture, table, facts = explorer.view(explorer.defaults | {parameter: float(value)})
-        caption = html.escape(f"{parameter} = {rounded(value, 4)}")
+        caption = html.escape(f"{_typeset(parameter)} = {rounded(value, 4)}")
         frames.append(
             f'<div class="frame"{" hidden" * bool(frames)}><p><b>{caption}</b></p>'
             f'<img alt="Time series and phase portrait at {caption}" '
@@ -81,6 +84,12 @@ class Explorer:
             name: self._settings({"start": start, "until": until, **changes})
             for name, changes in {"Defaults": {}, **presets}.items()
         }
+        self.figure = FigureCanvasAgg(Figure(figsize=(8, 3.3))).figure
+        self.figure.add_axes((0.09, 0.15, 0.47, 0.8))
+        if len(model.species) > 2:
+            self.figure.add_axes((0.55, 0.02, 0.44, 0.95), projection="3d")
+        elif len(model.species) == 2:
+            self.figure.add_axes((0.66, 0.15, 0.32, 0.8))
 
     def _settings(self, changes: dict[str, Any]) -> dict[str, float]:
         start, until = check_start(self.model, changes.pop("start")), changes.pop("until")
@@ -91,29 +100,37 @@ class Explorer:
         """A WebP picture, the equilibria and any messages as HTML, and a line for nbval."""
         model = self.model.with_parameters(**{p: settings[p] for p in self.model.parameters})
         times = np.linspace(0, settings["end time"], OUTPUT_TIMES)
-        run = fc.simulate(model, [settings[name] for name in self.starts], times)
+        start = [settings[name] for name in self.starts]
+        run = fc.simulate(model, start, times, max_steps=MAX_STEPS)
         equilibria = fc.find_equilibria(model)
 
-        figure = Figure(figsize=(8, 3.3), layout="none")
-        time_series(run, log=self.log, ax=figure.add_axes((0.09, 0.15, 0.47, 0.8)))
-        if len(model.species) > 1:
-            solid = len(model.species) > 2
-            box = (0.56, 0.02, 0.44, 0.95) if solid else (0.66, 0.15, 0.32, 0.8)
-            ax = figure.add_axes(box, projection="3d" if solid else None)
-            phase_portrait(run, equilibria=equilibria, ax=ax)
-        picture = io.BytesIO()
-        render(figure, 0.8 * dots_per_inch()).save(picture, "webp", quality=70, method=1)
-
-        rows = [[*model.species, "equilibrium"]]
+        rows = [[*map(_typeset, model.species), "equilibrium"]]
         rows += [[*(rounded(x, 4) for x in point.state), point.kind] for point in equilibria]
         cells = [
             "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
             for tag, row in zip(["th"] + ["td"] * len(equilibria), rows, strict=True)
         ]
-        table = f'<table class="table"><tr>{"</tr><tr>".join(cells)}</tr></table>'
-        note = "" if run.status == "ok" else _message(f"The run stopped early: {run.status}")
+        report = f'<table class="table"><tr>{"</tr><tr>".join(cells)}</tr></table>'
+        if not equilibria.complete:
+            report += _message("This list of equilibria is not proved complete.")
+        if run.status != "ok":
+            stop = f"The run stopped early, at t = {rounded(run.reached, 2)}: {run.status}."
+            report = _message(stop) + report
         early = " | ".join(map(summarise, run.states[:SUMMARISED_TIMES].T))
-        return picture.getvalue(), note + table, early
+        return self._draw(run, equilibria), report, early
+
+    def _draw(self, run: Any, equilibria: Any) -> bytes:
+        # Keeping the axes and their ticks halves the time of a redraw.
+        for ax in self.figure.axes:
+            for line in ax.lines:
+                line.remove()
+            ax.relim()
+        time_series(run, log=self.log, ax=self.figure.axes[0])
+        for ax in self.figure.axes[1:]:
+            phase_portrait(run, equilibria=equilibria, ax=ax)
+        picture = io.BytesIO()
+        render(self.figure, 0.8 * dots_per_inch()).save(picture, "webp", quality=70, method=1)
+        return picture.getvalue()
 
     def widget(self) -> Any:
         sliders = {name: self._slider(name) for name in self.defaults}
@@ -161,6 +178,11 @@ class Explorer:
             readout_format=".4g",
             continuous_update=False,
         )
+
+
+def _typeset(name: str) -> str:
+    """``gamma1`` as γ₁."""
+    return sp.pretty(sp.Symbol(name), use_unicode=True)
 
 
 def _message(text: str) -> str:

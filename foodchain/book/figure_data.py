@@ -1,6 +1,7 @@
 """The numbers behind a figure, read back from its artists: as a summary and as CSV."""
 
 import csv
+import io
 import math
 import re
 from collections.abc import Iterator
@@ -27,12 +28,7 @@ def data_axes(figure: Any) -> list[Any]:
 def summarise_axes(ax: Any) -> list[str]:
     """Lines of text that change with the data, but not with the dpi, the CPU or round-off."""
     names = _column_names(ax)
-    logarithmic = [getattr(ax, f"get_{axis}scale", str)() == "log" for axis in "xyz"]
-    series = []
-    for name, points in _series(ax):
-        with np.errstate(all="ignore"):
-            columns = zip(points.T, logarithmic, strict=False)
-            series.append((name, [np.log10(each) if log else each for each, log in columns]))
+    series = [(name, _as_seen(points, ax)) for name, points in _series(ax)]
     floors = [
         NEGLIGIBLE
         * max((_size(columns[k]) for _, columns in series if k < len(columns)), default=0)
@@ -69,14 +65,34 @@ def write_csv(figure: Any, path: Path) -> None:
     ]
     header = list(dict.fromkeys(header))
     with open(path, "w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(["panel", "curve", "label", *map(csv_text, header)])
+        file.write(_csv_row(["panel", "curve", "label", *map(csv_text, header)]))
         for k, ax, number, (name, points) in series:
-            columns = [[""] * len(points)] * len(header)
-            for quantity, values in zip(_column_names(ax), points.T.tolist(), strict=False):
-                columns[header.index(quantity)] = [f"{value:.8g}" for value in values]
-            lead = csv_text(_title(ax) or str(k + 1)), number + 1, csv_text(name)
-            writer.writerows((*lead, *row) for row in zip(*columns, strict=True))
+            columns = dict(zip(_column_names(ax), points.T, strict=False))
+            lead = csv_text(_title(ax) or str(k + 1)), str(number + 1), csv_text(name)
+            # One format for the whole curve is several times faster than a writer's loop.
+            slots = ["%.8g" if quantity in columns else "" for quantity in header]
+            row = _csv_row([*(text.replace("%", "%%") for text in lead), *slots])
+            values = np.column_stack([columns[each] for each in header if each in columns])
+            file.write(row * len(values) % tuple(values.ravel().tolist()))
+
+
+def _csv_row(cells: list[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)
+    return line.getvalue()
+
+
+def _as_seen(points: np.ndarray, ax: Any) -> list[np.ndarray]:
+    """Coordinates on the axes' scales and within their limits.
+
+    Otherwise a branch that runs off to infinity would hide every change in the other curves.
+    """
+    columns = list(points.T)
+    for k, axis in enumerate([ax.xaxis, ax.yaxis, *([ax.zaxis] if ax.name == "3d" else [])]):
+        if k < len(columns):
+            columns[k] = np.clip(columns[k], *sorted(axis.get_view_interval()))
+            columns[k] = np.log10(columns[k]) if axis.get_scale() == "log" else columns[k]
+    return columns
 
 
 def _series(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
@@ -93,6 +109,10 @@ def _points(artist: Any, ax: Any) -> Any:
         return np.column_stack(artist.get_data_3d())
     if hasattr(artist, "_offsets3d"):  # matplotlib has no public way to a 3-D scatter's points
         return np.ma.column_stack(artist._offsets3d)
+    if hasattr(artist, "_segments3d"):
+        return np.concatenate([np.empty((0, 3)), *artist._segments3d])
+    if hasattr(artist, "_faces"):  # a surface, whose shorter faces are padded
+        return artist._faces[~np.broadcast_to(artist._invalid_vertices, artist._faces.shape[:2])]
     if hasattr(artist, "get_xydata"):
         return artist.get_xydata()
     if isinstance(artist, QuadMesh):

@@ -41,7 +41,9 @@ def show_figure(
     for ax in data_axes(figure):
         summary += [f"chaotic: {summarise(chaotic[ax])}"] if ax in chaotic else summarise_axes(ax)
 
-    image = render(figure, dots_per_inch(), bbox_inches="tight", pad_inches=0.06)
+    figure.draw_without_rendering()  # one layout serves both the PNG and the PDF
+    box = figure.get_tightbbox().padded(0.06)
+    image = render(figure, dots_per_inch(), bbox_inches=box)
     packed = io.BytesIO()
     # A palette makes the file a third of the size.
     image.quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(packed, "png")
@@ -61,13 +63,20 @@ def show_figure(
     show(block("figure-caption", [text], f"figure-{name}"), f"{ref}. {caption}")
     if folder := os.environ.get(DOWNLOADS_VARIABLE):
         Path(folder).mkdir(parents=True, exist_ok=True)
-        figure.set_layout_engine("none")
-        figure.savefig(Path(folder, f"{name}.pdf"), bbox_inches="tight", dpi=300)
+        _save(figure, Path(folder, f"{name}.pdf"), bbox_inches=box, dpi=300)
         write_csv(figure, Path(folder, f"{name}.csv"))
     plt.close(figure)
 
 
 def render(figure: Any, dpi: float, **options: Any) -> Image.Image:
+    """The pixels of a figure as it is now laid out."""
     raw = io.BytesIO()
-    figure.savefig(raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0}, **options)
+    _save(figure, raw, format="png", dpi=dpi, pil_kwargs={"compress_level": 0}, **options)
     return Image.open(raw).convert("RGB")
+
+
+def _save(figure: Any, target: Any, **options: Any) -> None:
+    # With no layout engine at all, matplotlib draws once and not twice.
+    with plt.rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+        figure.set_layout_engine(None)
+        figure.savefig(target, **options)

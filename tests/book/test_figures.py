@@ -14,6 +14,7 @@ X = np.linspace(0, 1, 9)
 DRAWINGS = {
     "line": lambda ax, y: ax.plot(X, y),
     "log": lambda ax, y: ax.semilogy(X, 10 ** (-40 * y)),
+    "beside a pole": lambda ax, y: (ax.plot(X, y, X, 10 ** (12 * X)), ax.set_ylim(0, 1)),
     "scatter": lambda ax, y: ax.scatter(X, y),
     "colours": lambda ax, y: ax.scatter(X, X, c=y),
     "bars": lambda ax, y: ax.bar(X, y),
@@ -24,6 +25,8 @@ DRAWINGS = {
     "inset": lambda ax, y: ax.inset_axes((0, 0, 0.5, 0.5)).plot(X, y),
     "3-D line": lambda ax, y: ax.plot(X, X, y),
     "3-D scatter": lambda ax, y: ax.scatter(X, X, y),
+    "3-D stems": lambda ax, y: ax.quiver(X, X, X, 0, 0, y),
+    "3-D surface": lambda ax, y: ax.plot_surface(X, X[:, None], np.outer(y, y)),
 }
 
 
@@ -54,14 +57,14 @@ def test_chaotic_axes_are_summarised_by_their_stand_in(shown):
 def test_downloads_hold_the_plotted_numbers(shown, monkeypatch, tmp_path):
     monkeypatch.setenv("FOODCHAIN_DOWNLOADS", str(tmp_path))
     _, ax = plt.subplots()
-    ax.plot([1, 2], [0.5, 3e-11], label="=prey")
+    ax.plot([1, 2], [0.5, 3e-11], label="=prey, 5%")
     ax.set(xlabel=r"$\gamma_{1}$", ylabel="density", title="(a)")
     show_figure(ax, "Fig. 7", "Caption.", alt="Alt.")
     assert (tmp_path / "Fig-7.pdf").read_bytes().startswith(b"%PDF")
     assert list(csv.reader((tmp_path / "Fig-7.csv").read_text().splitlines())) == [
         ["panel", "curve", "label", "gamma1", "density"],
-        ["(a)", "1", "'=prey", "1", "0.5"],
-        ["(a)", "1", "'=prey", "2", "3e-11"],
+        ["(a)", "1", "'=prey, 5%", "1", "0.5"],
+        ["(a)", "1", "'=prey, 5%", "2", "3e-11"],
     ]
 
 
