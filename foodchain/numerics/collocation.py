@@ -15,13 +15,14 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from .continuation import Curve, Point
+from .floquet import floquet_logarithms
 
 DEGREE = 8
 MIN_INTERVALS = 10
 MAX_INTERVALS = 2000
 MESH_TOLERANCE = 1e-8  # on the last Legendre coefficient; the error in u is well below it
 MESH_SLACK = 2.0  # how much too long an interval may become within one step
-MAX_EXPONENT = 4.0  # of linear growth or decay over one interval, so that multipliers are accurate
+MAX_EXPONENT = 3.5  # of linear growth or decay over one interval, so that multipliers are accurate
 STIFF_INTERVALS = 200  # the most that are spent on decay; a multiplier is then below 1e-300
 
 # Maps u[..., n] and p to f[..., n] and its derivatives [..., n, n + 1] in u and p.
@@ -56,7 +57,9 @@ class PeriodicCurve(Curve):
     def __post_init__(self) -> None:
         self.widths = np.diff(self.mesh)
         self.quadrature = self.widths[:, None, None] * _QUADRATURE[:, None]
-        slopes = _DERIVATIVE @ self._rises(self.reference)
+        # Short intervals count for more, so that the sharpest front stays where the mesh is fine.
+        emphasis = self.widths.min() / self.widths[:, None, None]
+        slopes = emphasis * (_DERIVATIVE @ self._rises(self.reference))
         self.phase = np.r_[(_QUADRATURE[:, None] * slopes).ravel(), 0, 0]
 
     def nodes(self, position: np.ndarray) -> np.ndarray:
@@ -75,12 +78,14 @@ class PeriodicCurve(Curve):
         basis = legendre.legvander(local, DEGREE) @ _TO_LEGENDRE
         return (basis[..., None, :] @ self.with_starts(position)[interval])[..., 0, :]
 
-    def transfers(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the linearised flow over each interval, and f at the start of each."""
+    def logarithms(self, position: np.ndarray) -> np.ndarray:
+        """Return the complex logarithms of the Floquet multipliers, less the trivial one."""
         rates, derivatives = self.field(self.nodes(position), position[-1])
         size = rates.shape[-1]
-        responses = self._responses(position, rates, derivatives)
-        return responses[:, -size:, :size], np.roll(rates[:, -1], 1, axis=0)
+        transfers = self._responses(position, rates, derivatives)[:, -size:, :size]
+        divergence = self.mean(np.einsum("kiaa->kia", derivatives[..., :-1])).sum()
+        velocities = np.roll(rates[:, -1], 1, axis=0)
+        return floquet_logarithms(transfers, velocities, position[-2] * divergence)
 
     def solve(self, position: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rates, derivatives = self.field(self.nodes(position), position[-1])
@@ -126,7 +131,8 @@ class PeriodicCurve(Curve):
         derivatives = self.field(self.nodes(position)[:, DEGREE // 2], position[-1])[1]
         exponents = np.linalg.eigvals(np.nan_to_num(derivatives[..., :-1]))
         exponents = exponents * (self.widths * position[-2] / MAX_EXPONENT)[:, None]
-        stiffness = np.abs(exponents).max(axis=1)
+        # The fastest decay is left unresolved, since Liouville's formula gives its multiplier.
+        stiffness = np.sort(np.abs(exponents), axis=1)[:, -2]
         growth = exponents.real.max(axis=1).clip(0)
         budget = STIFF_INTERVALS + 4 * growth.sum()
         stiffness *= budget / max(stiffness.sum(), budget)

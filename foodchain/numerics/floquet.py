@@ -8,14 +8,21 @@ DECOUPLED = 1e-13  # entries of an orthogonal matrix that count as zero
 MAX_SWEEPS = 40
 
 
-def floquet_logarithms(transfers: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+def floquet_logarithms(transfers: np.ndarray, velocities: np.ndarray, total: float) -> np.ndarray:
     """Return the complex logarithms of the multipliers, less the trivial one.
 
     `transfers[k]` is the linearised flow from point k of a closed orbit to the next, and
-    `velocities[k]` is the vector field there, whose direction is projected out.
+    `velocities[k]` is the vector field there, whose direction is projected out. `total` is the
+    integral of the divergence, and so the sum of the logarithms. It fixes the least multiplier,
+    whose decay the transfers need not resolve.
     """
     normals = np.linalg.qr(velocities[..., None], mode="complete").Q[..., 1:]
-    return product_logarithms(np.roll(normals, -1, axis=0).swapaxes(1, 2) @ transfers @ normals)
+    logs = product_logarithms(np.roll(normals, -1, axis=0).swapaxes(1, 2) @ transfers @ normals)
+    least = logs.real.argmin()
+    if abs(logs[least].imag) in (0, np.pi):
+        others = np.delete(logs, least).sum()
+        logs[least] = total - others.real + 1j * np.pi * (np.cos(others.imag) < 0)
+    return logs
 
 
 def product_logarithms(factors: np.ndarray) -> np.ndarray:

@@ -8,7 +8,6 @@ import sympy as sp
 from ..model.model import Model
 from ..model.system import Function, System, derivative
 from ..model.tables import Array, frozen
-from ..numerics.floquet import floquet_logarithms
 from ..numerics.periodic import PeriodicOrbit
 from .cycles import Cycle
 
@@ -65,7 +64,7 @@ class Coordinates:
     def logarithms(self, orbit: PeriodicOrbit) -> Array:
         """The logarithms of the nontrivial multipliers: within the face, then across it."""
         curve, position = orbit.curve, orbit.position
-        within = floquet_logarithms(*curve.transfers(position))
+        within = curve.logarithms(position)
         if self.present.all():
             return within
         terms = self._terms(self.to_states(curve.nodes(position)), self._values(position[-1]))

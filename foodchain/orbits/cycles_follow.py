@@ -30,6 +30,7 @@ TEST_NOISE = 1e-9  # a test function this small has no sign
 SETTLED = 1e-7  # relative change of the parameter while the period grows by a quarter
 SAME_SHAPE = 1e-3  # relative change of the maxima meanwhile
 MAX_PERIOD_RATIO = 1e3  # to the period at the Hopf point
+UNDERFLOW = 1e-300  # a family with deeper troughs is followed only if it may leave the range
 MAX_SIZE_RATIO = 1e9  # of a population to its value at the Hopf point
 FADED = 1e-3  # of its highest peak, below which a species may be about to vanish
 LANDED = 1e-9  # the change left in the parameter and the period when it does
@@ -98,7 +99,8 @@ def _first_point(coordinates: Coordinates, hopf: Bifurcation, bounds: tuple[floa
     for amplitude in FIRST_AMPLITUDES:
         guess = rest + amplitude * direction
         curve = PeriodicCurve(coordinates, mesh, guess, (1, max(1, high - low)), *mesh_options)
-        if point := correct(curve, guess, direction):
+        start = curve.adapt(Point(curve, guess, direction))
+        if point := correct(start.curve, start.position, start.tangent):
             found.append(point)
             if low <= point.position[-1] <= high and abs(point.position[-1] - p) < FIRST_OFFSET:
                 return point
@@ -265,6 +267,8 @@ class _Family:
             return "unbounded"
         if cycle.period > MAX_PERIOD_RATIO * first.period or self._nears_saddle():
             return "infinite period"
+        if (abs(cycle.minima[present]) < UNDERFLOW).any() and self._nears_asymptote():
+            return "infinite period"
         return "transcritical" if self._lands(new) else None
 
     def _nears_saddle(self) -> bool:
@@ -278,6 +282,16 @@ class _Family:
             if 1.25 * cycle.period < last.period:
                 return True
         return False
+
+    def _nears_asymptote(self) -> bool:
+        """Whether the parameter converges within its range, as the period keeps on doubling."""
+        periods, values = np.array([(cycle.period, cycle.value) for cycle in self.cycles]).T
+        rising = slice(np.flatnonzero(np.diff(periods, prepend=np.inf) <= 0)[-1], None)
+        marks = np.log(periods[-1] / [4, 2, 1])
+        earlier, later = np.diff(np.interp(marks, np.log(periods[rising]), values[rising], np.nan))
+        # The rest of a geometric series, less a margin for a limit that lies on the bound.
+        rest = 0.8 * later**2 / (earlier - later)
+        return abs(later) < 0.9 * abs(earlier) and self.low <= values[-1] + rest <= self.high
 
     def _lands(self, new: _Member) -> bool:
         """If a species is vanishing while all else has settled, record the cycle without it."""
