@@ -24,7 +24,6 @@ launch_buttons:
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
-    - sphinx-mathjax-offline
     - foodchain.book.site
   recursive_update: true
   config:
@@ -32,7 +31,7 @@ sphinx:
     autodoc_typehints: none
     bibtex_reference_style: author_year
     html_static_path: [chapters/_static]
-    html_css_files: [book.css]
+    html_css_files: [custom.css]
     html_theme_options:
       navbar_persistent: []  # or the search box doubles and the sidebar button is dead
     html_context:

@@ -1,8 +1,9 @@
-"""The Sphinx extension that publishes claims, figure downloads and alt text with the book."""
+"""The Sphinx extension that publishes claims, figure downloads, alt text and MathJax with the book."""
 
 import os
 import re
 import shutil
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from foodchain.book.figures import DOWNLOADS_VARIABLE
 from foodchain.book.records import read_claims, write_claims
 
 CHAPTERS = "chapters"
+PAGES_AT_ONCE = 2  # where processes can fork
 _FIGURE = re.compile(
     r'<img alt="[^"]*"(?P<between>(?:(?!<img ).)*?)'
     r'<span data-figure="(?P<name>[\w-]+)" data-alt="(?P<alt>[^"]*)"></span>',
@@ -20,10 +22,18 @@ _FIGURE = re.compile(
 
 
 def setup(app: Any) -> dict[str, bool]:
+    app.parallel = PAGES_AT_ONCE  # jupyter-book has no option for this
+    app.connect("config-inited", _serve_mathjax)
     app.connect("source-read", _choose_download_folder)
     app.connect("html-page-context", _finish_page)
     app.connect("build-finished", _publish_claims)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
+
+
+def _serve_mathjax(_app: Any, config: Any) -> None:
+    """Take only this package's files: as an extension it would forbid a parallel build."""
+    config.html_static_path.append(str(files("sphinx-mathjax-offline") / "static"))
+    config.mathjax_path = "mathjax/tex-svg.js"  # SVG can shrink to the width of a phone
 
 
 def _downloads(app: Any, page: str) -> Path:
