@@ -70,11 +70,10 @@ class _Run:
             record["steps"] += 1
             solver.step()
             finite = np.isfinite(solver.y).all() and np.isfinite(self.state(solver.y)).all()
-            if solver.status == "failed" or not finite:
+            stuck = solver.t - record["time"] <= TIME_RESOLUTION * solver.t and solver.t < end
+            if solver.status == "failed" or stuck or not finite:
                 return step * RETREAT
             step = solver.t - record["time"]
-            if step <= TIME_RESOLUTION * solver.t and solver.t < end:
-                break
             self._accept(solver)
             if record["steps"] % STEPS_BETWEEN_REVIEWS == 0:
                 floor = self.tolerance * abs(self.level)

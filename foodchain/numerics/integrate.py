@@ -108,7 +108,7 @@ class Integrator:
             if growth.max() * run["time"] * IMMINENT > 1 and further[fastest] / rate[fastest] > 0.9:
                 return Stop.BLOW_UP
             # Under a root, as in x' = -sqrt(x), a component reaches zero in finite time and stays.
-            vanishing = -growth * run["time"] * IMMINENT > 1
+            vanishing = (-growth * run["time"] * IMMINENT > 1) & ~self.equations.proportional
             at_zero = self.rhs(np.where(vanishing, 0, state), values)
             if vanishing.any() and np.isfinite(at_zero).all() and not at_zero[vanishing].any():
                 run["mantissa"][vanishing] = run["depth"][vanishing] = 0

@@ -117,8 +117,9 @@ def levels(runs: Array, proportional: Array) -> Array:
 
 
 def set_levels(runs: Array, proportional: Array, new: Array) -> None:
-    depth = np.where(proportional & np.isfinite(new), np.maximum(-new // LOG_DEPTH, 0), 0)
-    logs = np.where(proportional, new + LOG_DEPTH * depth, 0)
+    sunk = proportional & np.isfinite(new) & (new < 0)
+    depth, rest = np.divmod(np.where(sunk, -new, 0), LOG_DEPTH)  # exact, however deep
+    logs = np.where(sunk, -rest, np.where(proportional, new, 0))
     runs["mantissa"], runs["depth"] = np.where(proportional, np.exp(logs), new), depth
 
 

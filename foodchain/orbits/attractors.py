@@ -29,6 +29,7 @@ REASONS = ("", "out of time", "out of steps", "neutral closed orbit", "pole", "n
 FIRST_WINDOW, WINDOW_GROWTH = 96, 1.4
 MAX_STEPS = 500_000
 SCIPY_WINDOWS = 4  # times longer, since its steps are short and count heavily
+SCIPY_LEAP = 30  # the most by which one of its windows multiplies t
 PATIENCE = 20_000  # steps before we look for chaos or stiffness
 STIFFNESS = 1000  # ratio of the fastest rate to the slowest
 FOREVER = 1e100
@@ -162,6 +163,9 @@ def _next(window: Window, steps: float, end: float) -> Window:
     # However short the run, its last quarter is a window to itself, free of the transient.
     runs["end"], runs["turns"] = np.where(runs["time"] < 0.75 * end, 0.75 * end, end), 0
     on_scipy = (runs["on_scipy"] == 1) | (window.integrator.stepper is None)
+    # Near an equilibrium its steps grow without limit, and would use up the clock in one window.
+    leaps = on_scipy & (runs["time"] > 0)
+    runs["end"][leaps] = np.minimum(runs["end"], SCIPY_LEAP * runs["time"])[leaps]
     budget = runs["steps"] + steps * np.where(on_scipy, SCIPY_WINDOWS, 1)
     window.integrator.advance(runs, window.output, budget)
     peak = np.maximum(window.peak, np.maximum(runs["high"], -runs["low"]))
@@ -184,7 +188,8 @@ def _judge(window: Window, verdicts: Array, end: float, patient: bool) -> Window
     window = decide((window.last["stop"] == Stop.BLOW_UP) | growing.any(axis=1), "escape")
     # With a ratio such as x/(x + y), dying out ends in 0/0.
     collapsed = (abs(states(window.last)) < COLLAPSED).all(axis=1) & (window.last["time"] > 0)
-    window = decide(collapsed & (window.last["stop"] != Stop.NONE), "equilibrium", state=0)
+    singular = np.isnan(window.integrator.rhs(0 * window.peak, window.last["values"])).any(axis=1)
+    window = decide(collapsed & singular & (window.last["stop"] > 0), "equilibrium", state=0)
     window = decide(window.last["stop"] == Stop.POLE, "undecided", "pole")
     window = decide(window.last["stop"] == Stop.NOT_A_NUMBER, "undecided", "not a number")
 

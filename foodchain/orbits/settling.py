@@ -76,6 +76,9 @@ def _attracts(window: Window, gone: Array, limit: Array, distance: Array) -> Arr
     stable = growth <= noise[:, 0]
     circling = ((eigenvalues.real > -noise) & (abs(eigenvalues.imag) > noise)).any(axis=1)
     held = (growth * window.span > E_FOLDINGS_SHOWN) & (out == gone).all(axis=1)
+    # Long steps can hide a slowly growing spiral, so that proves nothing.
+    spirals_out = ((eigenvalues.real > noise) & (abs(eigenvalues.imag) > noise)).any(axis=1)
+    held &= ~spirals_out | (window.swing == 0).all(axis=1)
     return (stable & ~circling) | ((distance < STILL) & (stable | held))
 
 

@@ -35,7 +35,7 @@ STATUS = {
 BUDGET_SPENT = "step budget spent"
 CAUSES = {
     "blow-up": "a population grows without bound",
-    "pole": "the right-hand side is infinite",
+    "pole": "the right-hand side is infinite, or too large for a step to move the clock",
     "not a number": "the right-hand side is NaN, as 0/0 or the root of a negative number is",
     BUDGET_SPENT: "raise max_steps to go further",
 }

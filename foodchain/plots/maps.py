@@ -159,7 +159,8 @@ def _plane(found: Attractors) -> list[tuple[str, int, Array]]:
 def _regimes(found: Attractors) -> Iterator[Region]:
     for kind in KINDS:
         of_kind = found.kind == kind
-        for present in sorted(np.unique(found.present[of_kind], axis=0)[::-1], key=sum):
+        communities = np.unique(found.present[of_kind], axis=0)
+        for present in sorted(communities, key=lambda each: (each.sum(), *~each)):
             cells = of_kind & (found.present == present).all(axis=-1)
             positions = np.flatnonzero(present)
             colour: Any = COLOURS[kind].get("".join(map(str, positions)))
