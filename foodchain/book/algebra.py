@@ -211,6 +211,8 @@ def _fraction(expression: sp.Expr) -> tuple[Any, Any, list[sp.Expr]]:
         return (node.base, int(node.exp)) if node.is_Pow and node.exp.is_Integer else (node, 1)
 
     def leaves(node: sp.Expr) -> set[sp.Expr]:
+        if _is_radical(node) and node.exp > 1:
+            return leaves(node.base) | leaves(node.base ** (node.exp - 1))
         base, power = split(node)
         if base.is_Add or base.is_Mul:
             return set().union(*map(leaves, base.args))
@@ -221,6 +223,9 @@ def _fraction(expression: sp.Expr) -> tuple[Any, Any, list[sp.Expr]]:
     variables, one = dict(zip(atoms, ring.gens(), strict=True)), ring.constant(1)
 
     def convert(node: sp.Expr) -> tuple[Any, Any]:
+        if _is_radical(node) and node.exp > 1:  # or b^(3/2) would stay a cube of the root for ever
+            (top, bottom), (upper, lower) = map(convert, (node.base, node.base ** (node.exp - 1)))
+            return top * upper, bottom * lower
         base, power = split(node)
         if base.is_Rational:
             top, bottom = ring.constant(flint.fmpq(base.p, base.q)), one

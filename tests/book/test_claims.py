@@ -255,3 +255,8 @@ def test_records_reach_the_published_files_as_text(shown, tmp_path):
     assert (row["kind"], row["verdict"]) == ("theorem", "refuted")
     (line,) = csv.DictReader((tmp_path / "claims.csv").read_text().splitlines())
     assert line == row | {"printed": "'=1+1 <b>|*"}
+
+
+def test_a_wrong_formula_with_odd_powers_of_a_root_is_corrected():
+    root = sp.sqrt(a + b)
+    assert verdict("formula", (root + sp.sqrt(a)) ** 3, (root - sp.sqrt(a)) ** 3) == "corrected"
