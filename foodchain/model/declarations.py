@@ -13,6 +13,7 @@ import sympy as sp
 from . import limits
 from .errors import ModelError, brief, suggest
 from .parser import FUNCTIONS, Scope, parse, parse_definition
+from .printing import as_text
 from .tokens import canonical, is_name
 
 
@@ -30,7 +31,12 @@ def table(entries: Any, what: str, most: int = limits.NAMES) -> dict[str, Any]:
 def exact_number(value: Any, what: str) -> sp.Rational:
     """A number as it was written: 0.1 is 1/10, and "1/3" is a third."""
     if isinstance(value, str):
-        value = parse(value, what, Scope())
+        if len(value) > limits.NUMBER_LENGTH:
+            raise ModelError(f"In {what}: longer than {limits.NUMBER_LENGTH} characters.")
+        if re.fullmatch(r"(?i)\s*[-+]?(nan|inf|infinity)\s*", value):
+            value = float(value)
+        else:
+            value = parse(value.strip(), what, Scope())
     if isinstance(value, bool) or not (
         isinstance(value, numbers.Real | Decimal) or getattr(value, "is_comparable", False)
     ):
@@ -39,10 +45,12 @@ def exact_number(value: Any, what: str) -> sp.Rational:
         nearest = float(value)
     except OverflowError:
         nearest = math.inf
+    except ValueError:
+        nearest = math.nan
     if not math.isfinite(nearest):
         fault = "NaN" if math.isnan(nearest) else "infinite"
         raise ModelError(f"{what[0].upper()}{what[1:]} is {fault}. Give a finite number.")
-    if isinstance(value, numbers.Rational):
+    if isinstance(value, numbers.Rational) and value.denominator < 10**limits.DIGITS:
         return sp.Rational(int(value.numerator), int(value.denominator))
     return sp.Rational(*Fraction(repr(nearest)).as_integer_ratio())
 
@@ -81,8 +89,17 @@ def _signature(key: str, text: Any) -> tuple[str, tuple[str, ...], str]:
     arguments = [name.strip() for name in call[2].split(",")] if call else []
     _check_names(arguments)
     if not isinstance(text, str):
-        text = str(text if isinstance(text, sp.Expr) else exact_number(text, f"definition {key}"))
+        where = f"the definition of {key}"
+        text = as_text(
+            _sized(text, where) if isinstance(text, sp.Expr) else exact_number(text, where)
+        )
     return call[1].strip() if call else key, tuple(map(canonical, arguments)), text
+
+
+def _sized(value: sp.Expr, where: str) -> sp.Expr:
+    if fault := limits.oversize(value):
+        raise ModelError(f"In {where}: {fault}")
+    return value
 
 
 def _expression(value: Any, where: str, scope: Scope) -> sp.Expr:
@@ -90,7 +107,7 @@ def _expression(value: Any, where: str, scope: Scope) -> sp.Expr:
         return parse(value, where, scope)
     if not isinstance(value, sp.Expr):
         return exact_number(value, f"{where}, unless it is text or a sympy expression,")
-    if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
+    if _sized(value, where).has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
         raise ModelError(f"In {where}: a constant is NaN, infinite or complex.")
     plain = {number: exact_number(number, where) for number in value.atoms(sp.Float)}
     for symbol in value.free_symbols:
@@ -101,6 +118,8 @@ def _expression(value: Any, where: str, scope: Scope) -> sp.Expr:
     value = value.xreplace(plain).replace(sp.Abs, FUNCTIONS["abs"])
     known = (sp.Min, sp.Max, *(f for f in FUNCTIONS.values() if isinstance(f, type)))
     for part in sp.preorder_traversal(value):
+        if part.is_Pow and part.exp.is_Rational and abs(part.exp) > limits.EXPONENT:
+            raise ModelError(f"In {where}: an exponent is beyond the limit of {limits.EXPONENT}.")
         if not (part.is_Atom or isinstance(part, (sp.Add, sp.Mul, sp.Pow, *known))):
             name = type(part).__name__
             raise ModelError(f"In {where}: {name} is not supported. Use {', '.join(FUNCTIONS)}.")

@@ -1,8 +1,9 @@
 """The one error that bad input raises, and the hints that go with it."""
 
 import difflib
-import unicodedata
 from collections.abc import Iterable
+
+from .printing import as_ascii
 
 
 class ModelError(ValueError):
@@ -18,9 +19,7 @@ def brief(value: object, width: int = 60) -> str:
 
 def _spelled(name: str) -> str:
     """Lower case, with Greek letters spelled out, so that β is near beta."""
-    words = (unicodedata.name(letter, "").split() for letter in name)
-    spelled = (w[-1] if w[:1] == ["GREEK"] else c for w, c in zip(words, name, strict=True))
-    return "".join(spelled).lower().replace("lamda", "lambda")
+    return (name if "?" in as_ascii(name) else as_ascii(name)).lower()
 
 
 def suggest(name: object, choices: Iterable[str]) -> str:

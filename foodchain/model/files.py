@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,18 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# Almost any bytes decode as Windows-1252. These belong to another code page, or to damaged UTF-8.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}|[\xc2\xc3\xce\xcf\x83\x88-\x8f][\x80-\xbf]|\xe2[\x80-\x8b]"
+)
 _TYPING_FAULTS = {
+    r'=\s*"[^"]*\\': "Write plain text with no backslash, not LaTeX: beta*x/(1 + x).",
     r"^[^\"'#]*=\s*[-+]?\d+,\d": "A decimal comma? Write decimals with a point, as in 0.5.",
     r"[“”‘’„]": 'Use straight quotes, as in x = "r*x".',
     r"=\s*[-+]?(\.\d|\d+\.(\s|$))": "Put a digit on each side of the point, as in 0.5.",
     r"^\s*(\w+'|d\w+/dt)\s*=": 'An equation goes under its species\' name, as in x = "r*x".',
+    r"=\s*(\"[^\"]*|'[^']*)$": "A quote is left open. Close it on the same line.",
+    r"=.*[;,]\s*(\w+\s*=|$)": "Put one name = value on a line, with no ; or , after it.",
     r"=\s*[^\s\"']": 'Put an equation or a fraction in quotes, as in c = "1/3".',
 }
 
@@ -41,6 +49,8 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     bundled = source in bundled_models()
     path = _BUNDLED / f"{source}.toml" if bundled else Path(os.path.expanduser(source))
     if not os.path.isfile(path):
+        if os.path.isdir(path) and source:
+            raise ModelError(f"{brief(str(source), 200)} is a folder. Give a .toml file.")
         nearby = [str(other) for other in _neighbours(path)]
         hint = suggest(source, bundled_models() + nearby)
         raise ModelError(
@@ -76,17 +86,18 @@ def _read_text(path: Path) -> str:
     encodings = [encoding for mark, encoding in _MARKS.items() if data.startswith(mark)][:1]
     if not encodings and 0 in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    for encoding in encodings or ["utf-8"] + ["cp1252"] * (not _NOT_WESTERN.search(data)):
         try:
-            return re.sub("\r\n?", "\n", data.decode(encoding))
-        except UnicodeDecodeError:
-            continue
-    raise ModelError("The file is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+            return unicodedata.normalize("NFC", re.sub("\r\n?", "\n", data.decode(encoding)))
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+    raise ModelError(f"Line {line} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
 def _read_toml(text: str) -> dict[str, Any]:
     # TOML wants quotes around a key such as β or f(u), which nobody expects to need them.
     quoted = re.sub(r"(?m)^[^\S\n]*(\w+(?:\([\w, ]*\))?)[^\S\n]*=[^\S\n]*", r'"\1" = ', text)
+    quoted = re.sub(r"(?m)[^\S\n]|^```.*", " ", quoted)  # pasted from a web page
     for attempt in (text, quoted):
         try:
             return tomllib.loads(attempt)

@@ -1,7 +1,7 @@
 """A population model: one equation per species, and a value for each parameter."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -12,6 +12,7 @@ import sympy as sp
 from . import limits
 from .declarations import exact_number, read_equations, table
 from .errors import ModelError, brief, suggest
+from .printing import as_text
 from .system import System, system_of
 from .tables import Array, Table, Tabular, frozen
 from .tokens import canonical
@@ -119,11 +120,18 @@ class Model(Tabular):
         return self.system.jacobian
 
     def _table(self) -> Table:
-        rows = [[f"d{x}/dt", f, x] for x, f in zip(self.species, self.system.rhs, strict=True)]
+        equations = zip(self.species, map(as_text, self.system.rhs), strict=True)
+        rows: list[list[Any]] = [[f"d{x}/dt", f, x] for x, f in equations]
         rows += [[name, value, name] for name, value in self.parameters.items()]
         header = ["name", "value", "meaning"][: 3 if self._descriptions else 2]
         described = [[a, b, self.descriptions.get(name)][: len(header)] for a, b, name in rows]
         return Table(header, described, self.title or self.name)
+
+
+def with_start(model: Model, start: Mapping[str, Any] | Sequence[Any]) -> Model:
+    copy = model.with_parameters()
+    vars(copy).update(start=_read_start(start, list(model.species)))
+    return copy
 
 
 def _by_declared_name(entries: Mapping[str, Any], declared: list[str], what: str) -> dict[str, Any]:
@@ -145,8 +153,10 @@ def _read_start(start: Any, species: list[str]) -> tuple[float, ...] | None:
     if start is None:
         return None
     if not isinstance(start, Mapping):
-        if isinstance(start, str) or not hasattr(start, "__len__") or len(start) != len(species):
-            raise ModelError(f"The start needs one number for each of {', '.join(species)}.")
+        listed = isinstance(start, Sized) and not isinstance(start, str | set)
+        if not listed or getattr(start, "ndim", 1) == 0 or len(start) != len(species):
+            wanted = f"one number for each of {', '.join(species)}"
+            raise ModelError(f"The start needs {wanted}, not {brief(start)}.")
         start = dict(zip(species, start, strict=True))
     given = _by_declared_name(table(start, "start"), species, "start")
     if missing := [name for name in species if name not in given]:

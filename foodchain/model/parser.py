@@ -4,11 +4,12 @@ sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed | power}        juxtaposition multiplies
 signed  = {"+" | "-"} power
 power   = atom [superscript] ["^" signed]
-atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")" | "√" power
 """
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -24,16 +25,22 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     **{name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "atan")},
     **{name: getattr(sp, name) for name in ("sinh", "cosh", "tanh")},
     "ln": sp.log,
+    "log10": lambda u: sp.log(u) / sp.log(10),
     # sympy differentiates Abs as a complex function, and Max as a real one.
     "abs": lambda u: sp.Max(u, -u, evaluate=False),
-    "min": lambda u, v: sp.Min(u, v, evaluate=False),
-    "max": lambda u, v: sp.Max(u, v, evaluate=False),
+    "min": lambda *u: sp.Min(*u, evaluate=False),
+    "max": lambda *u: sp.Max(*u, evaluate=False),
 }
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
+_FACTORS = ("name", "√", *_CLOSING)  # what multiplies by standing next to something
 _HINTS = {
     "t": " Equations cannot depend on time; write x, not x(t).",
     "e": " For the exponential write exp(...); otherwise declare it as a parameter.",
     "pi": " No name is a built-in constant: declare it as a parameter.",
+    "=": " Give the right-hand side only.",
+    "|": " For the absolute value write abs(...).",
+    **dict.fromkeys("\\\a\b", " Write plain text, not LaTeX: beta*x/(1 + x)."),
+    **dict.fromkeys("<>", " For a switch use min, max or tanh."),
 }
 
 
@@ -46,6 +53,7 @@ class Scope:
     expanding: list[str] = field(default_factory=list)
     terms: int = 0
     depth: int = 0
+    warned: bool = False
 
 
 def parse(text: str, where: str, scope: Scope) -> sp.Expr:
@@ -66,6 +74,11 @@ def _expand(name: str, arguments: list[tuple[sp.Expr, int]], scope: Scope) -> sp
     value = _Parser(text, f"the definition of {name}", scope, bound).whole()
     scope.expanding.pop()
     return value
+
+
+def _simple(value: sp.Expr) -> bool:
+    """Whether a root or a function of this constant is kept exact, as sqrt(2) is."""
+    return bool(value.is_Rational and max(abs(value.p), value.q) <= 10_000)
 
 
 def _as_product(name: str, declared: list[str]) -> list[str] | None:
@@ -114,8 +127,7 @@ class _Parser:
             self.fail(token, "a decimal comma? Write decimals with a point, as in 0.5.")
         if token.kind in _CLOSING.values():
             self.fail(token, f"unbalanced bracket: nothing for {token.text!r} to close. Remove it.")
-        hint = " Give the right-hand side only." if token.kind == "=" else ""
-        self.fail(token, f"unexpected {token.text!r}.{hint}")
+        self.fail(token, f"unexpected {token.text!r}.{_HINTS.get(token.kind, '')}")
 
     def whole(self) -> sp.Expr:
         value = self.sum()
@@ -141,7 +153,7 @@ class _Parser:
                 factors.append(self.checked(token, 1 / factor) if divisor else factor)
             elif token.kind == "number":
                 self.fail(token, "an operator is missing before this number. Write * or ^.")
-            elif token.kind == "name" or token.kind in _CLOSING:
+            elif token.kind in _FACTORS:
                 factors.append(self.power())
                 if divisor:
                     above = self.text[first.start : divisor.start].lstrip("+- ")
@@ -154,15 +166,16 @@ class _Parser:
 
     def signed(self) -> sp.Expr:
         negative = False
-        while self.next.kind in ("+", "-"):
-            negative ^= self.take().kind == "-"
+        for _ in range(3):
+            if self.next.kind in ("+", "-"):
+                negative ^= self.take().kind == "-"
         return -self.power() if negative else self.power()
 
     def power(self) -> sp.Expr:
         first = self.next
         self.scope.depth += 1
         if self.scope.depth > limits.NESTING:
-            self.fail(first, f"nested more than {limits.NESTING} deep.")
+            self.fail(first, limits.TOO_DEEP)
         value = self.atom()
         if self.next.kind == "superscript":
             value = self.raised(first, value, self.number(self.take()))
@@ -171,6 +184,12 @@ class _Parser:
             self.take()
             top = self.next
             value = self.raised(first, value, self.signed())
+            if base == "e" and not (self.since(top).isdigit() or self.scope.warned):
+                self.scope.warned = True
+                warnings.warn(
+                    f"In {self.where}, e^ is a power of your own e. For 2.718… write exp(...).",
+                    stacklevel=1,
+                )
             last, after = self.tokens[self.at - 1], self.next
             if after.kind == "name" and last.kind == "number" and last.end == after.start:
                 up, name = self.since(top), after.text
@@ -181,10 +200,38 @@ class _Parser:
 
     def raised(self, token: Token, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         self.limit_exponent(token, exponent.as_coeff_Add()[0])
-        if base.is_number and exponent.is_Rational and exponent.q > limits.EXPONENT:
-            # An exact root of high order makes sympy build enormous integers.
-            return self.checked(token, sp.exp(exponent * sp.log(base), evaluate=False))
-        return self.checked(token, base**exponent)
+        if exponent.is_Integer:
+            return self.costed(token, self.checked(token, base**exponent))
+        self.spend(token, limits.FUNCTION_TERMS)
+        if base.is_Pow and base.exp.is_Rational and not base.base.is_Atom:
+            # For real values (u^k)^e is a power of u or |u|; sympy would expand u as complex.
+            inner = FUNCTIONS["abs"](base.base) if base.exp.is_even else base.base
+            base, exponent = inner, base.exp * exponent
+        factor, rest = base.as_coeff_Mul()
+        if exponent.is_number and not (_simple(factor) and _simple(exponent) and exponent.q <= 4):
+            # An exact root of high order makes sympy factorise and build enormous integers.
+            root = self.rounded(token, sp.Pow(abs(factor), exponent, evaluate=False))
+            value = root * (sp.sign(factor) * rest) ** exponent
+        else:
+            value = base**exponent
+        nested = value.is_number and not base.is_Rational
+        return (
+            self.rounded(token, value) if nested else self.checked(token, self.sized(token, value))
+        )
+
+    def rounded(self, token: Token, constant: sp.Expr) -> sp.Expr:
+        return sp.Rational(repr(float(self.checked(token, constant.evalf(20)))))
+
+    def costed(self, token: Token, value: sp.Expr) -> sp.Expr:
+        """Long numbers count as many terms, since a product of them is longer still."""
+        factor = value.as_coeff_Mul()[0]
+        self.spend(token, (abs(factor.p) * factor.q).bit_length() // 64)
+        return value
+
+    def sized(self, token: Token, value: sp.Expr) -> sp.Expr:
+        if fault := limits.oversize(value):
+            self.fail(token, fault)
+        return value
 
     def limit_exponent(self, token: Token, exponent: sp.Expr) -> None:
         if exponent.is_Rational and abs(exponent) > limits.EXPONENT:
@@ -208,7 +255,7 @@ class _Parser:
     def spend(self, token: Token, terms: int) -> None:
         self.scope.terms += terms
         if self.scope.terms > limits.TERMS:
-            self.fail(token, f"written out, the model has more than {limits.TERMS:,} terms.")
+            self.fail(token, limits.TOO_LONG)
 
     def atom(self) -> sp.Expr:
         token = self.take()
@@ -217,6 +264,11 @@ class _Parser:
             return self.number(token)
         if token.kind == "name":
             return self.named(token)
+        if token.kind == "√":
+            first, value = self.next, self.power()
+            if first.kind not in _CLOSING and self.next.kind in _FACTORS:
+                self.fail(token, "it is ambiguous where this root ends. Write sqrt(...).")
+            return self.raised(token, value, sp.S.Half)
         if token.kind not in _CLOSING:
             if token.kind in _CLOSING.values():
                 self.fail(token, f"a number or a name should come before {token.text!r}.")
@@ -240,7 +292,8 @@ class _Parser:
             self.ambiguous(token, token.text, f"{digits}*{rest[0]}", scientific)
         if len(token.text) > limits.DIGITS or (rest and abs(int(rest[0][1:])) > limits.DIGITS):
             self.fail(token, f"a number has more than {limits.DIGITS} digits.")
-        return self.checked(token, sp.Rational(*Fraction(token.text).as_integer_ratio()))
+        value = sp.Rational(*Fraction(token.text).as_integer_ratio())
+        return self.costed(token, self.checked(token, value))
 
     def named(self, token: Token) -> sp.Expr:
         name, scope = token.text, self.scope
@@ -257,12 +310,21 @@ class _Parser:
         function = name.lower() if name in ("Min", "Max", "Abs") else name
         if function not in FUNCTIONS:
             self.undeclared(token)
-        arguments = [a for a, _ in self.arguments(token, 2 if function in ("min", "max") else 1)]
+        found = self.arguments(token, None if function in ("min", "max") else 1)
+        arguments = [value for value, _ in found]
+        if function == "sqrt":
+            return self.raised(token, arguments[0], sp.S.Half)
+        self.spend(token, limits.FUNCTION_TERMS + found[0][1] * (function == "abs"))  # held twice
         if function == "exp":  # sympy turns exp(n*log(u)) into u**n
             for term in sp.Add.make_args(arguments[0]):
                 if term.has(sp.log):
                     self.limit_exponent(token, term.as_coeff_Mul()[0])
-        return self.checked(token, FUNCTIONS[function](*arguments))
+        if not all(argument.is_number for argument in arguments):
+            return self.checked(token, self.sized(token, FUNCTIONS[function](*arguments)))
+        numbers = [a if a.is_Rational else self.rounded(token, a) for a in arguments]
+        value = self.checked(token, FUNCTIONS[function](*numbers).doit())
+        exact = value.is_Rational or all(map(_simple, arguments))
+        return value if exact else self.rounded(token, value)
 
     def defined(self, token: Token) -> sp.Expr:
         name, expanding = token.text, self.scope.expanding
@@ -274,20 +336,24 @@ class _Parser:
         if not count and [t.kind for t in ahead] == ["(", "name", ")"]:
             product = f"{name}*{ahead[1].text} for the product"
             self.ambiguous(token, f"{name}({ahead[1].text})", f"{name} alone", product)
-        return _expand(name, self.arguments(token, count) if count else [], self.scope)
+        value = _expand(name, self.arguments(token, count) if count else [], self.scope)
+        return self.sized(token, value) if count else value
 
-    def arguments(self, function: Token, count: int) -> list[tuple[sp.Expr, int]]:
-        """Each argument, with the number of terms that every use of it will cost."""
+    def arguments(self, function: Token, count: int | None) -> list[tuple[sp.Expr, int]]:
+        """Each argument, with the terms that each use of it costs. None stands for two or more."""
         if self.next.kind not in _CLOSING:
             self.fail(function, f"{function.text} is a function. Write {function.text}(...).")
         opening, found = self.next, list[tuple[sp.Expr, int]]()
-        while not found or (self.next.kind == "," and len(found) < count):
+        while not found or (self.next.kind == "," and len(found) != count):
             self.take()
             before = self.scope.terms
             found.append((self.sum(), self.scope.terms - before))
         comma = self.next.kind == "," and not re.match(r"\d,\d", self.text[self.next.start - 1 :])
-        if len(found) < count or comma:
-            self.fail(function, f"{function.text} takes {count} argument{'s' * (count > 1)}.")
+        if len(found) < (count or 2) or comma:
+            wanted = f"{count or '2 or more'} argument{'s' * (count != 1)}"
+            self.fail(function, f"{function.text} takes {wanted}.")
+        if count is None and len(found) > 2 and re.search(r"\d,\d", self.since(opening)):
+            self.fail(function, "a decimal comma? Write 0.5, or put a space after each comma.")
         self.close(opening)
         return found
 
@@ -296,7 +362,9 @@ class _Parser:
         declared = [*self.scope.symbols, *self.scope.definitions, *self.bound]
         callable_here = list(FUNCTIONS) if self.next.kind in _CLOSING else []
         hint = suggest(name, declared + callable_here)
-        if "case-sensitive" not in hint:
+        if not declared:
+            hint = " Give a number. A formula belongs in [definitions]."
+        elif "case-sensitive" not in hint:
             if factors := _as_product(name, declared + callable_here):
                 hint = f" Did you mean {'*'.join(factors)}?"
             elif canonical(name) in _HINTS:

@@ -12,6 +12,7 @@ Array = NDArray[Any]
 
 # Entities, not backslashes: every Markdown dialect and MathJax leave them as text.
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]<>|$&{}~#]|(?<!\w)_|_(?!\w)|(?<=\w):(?=//)")
+_BLOCK_START = re.compile(r"^([-+:%]|\d+[.)](?= |$)|\((?=.*\)=$))")  # a list, rule or MyST block
 
 
 def frozen(values: ArrayLike) -> Array:
@@ -42,7 +43,7 @@ def plain(cell: object) -> str:
         return f"{cell + 0.0:.6g}"
     if isinstance(cell, np.ndarray | tuple | list):
         return ", ".join(map(plain, cell))
-    return "".join(c if c.isprintable() else " " for c in str(cell))
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in str(cell))
 
 
 def markdown(cell: object) -> str:
@@ -69,7 +70,10 @@ class Table:
         lines = [[markdown(cell) for cell in row] for row in [self.header, *self.rows]]
         lines.insert(1, [":--"] * len(self.header))
         body = ["| " + " | ".join(line) + " |" for line in lines]
-        return "\n".join([markdown(self.caption), "", *(body if self.rows else [])]).strip("\n")
+        caption = markdown(self.caption)
+        if not isinstance(self.caption, Markup):
+            caption = _BLOCK_START.sub(lambda m: f"{m[0][:-1]}&#{ord(m[0][-1])};", caption.strip())
+        return "\n".join([caption, "", *(body if self.rows else [])]).strip("\n")
 
 
 class Tabular:
