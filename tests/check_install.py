@@ -1,0 +1,57 @@
+"""Install the package as a user would, outside the checkout, and run the command.
+
+    python tests/check_install.py [wheel] [git]
+
+The wheel is built from the sdist, which must hold every tracked file. The git install takes the
+last commit. Both need the package index and a minute or so, and so pytest does not collect this.
+"""
+
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+CLEAN = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+
+
+def run(*words, cwd):
+    options = {"cwd": cwd, "env": CLEAN | {"PYTHONUTF8": "1"}, "encoding": "utf-8"}
+    return subprocess.run(words, stdout=subprocess.PIPE, check=True, **options).stdout
+
+
+def environment(folder, *requirements):
+    """The folder of commands of a new environment, with the pinned versions of what it needs."""
+    run(sys.executable, "-m", "venv", folder, cwd=folder.parent)
+    commands = folder / ("Scripts" if os.name == "nt" else "bin")
+    options = ["--quiet", "--no-compile", "--constraint", ROOT / "requirements.txt"]
+    run(commands / "python", "-m", "pip", "install", *options, *requirements, cwd=folder)
+    return commands
+
+
+def build_wheel(scratch):
+    tools = environment(scratch / "tools", "build")
+    run(tools / "python", "-m", "build", "--outdir", scratch, ROOT, cwd=scratch)
+    with tarfile.open(next(scratch.glob("*.tar.gz"))) as sdist:
+        held = {name.partition("/")[2] for name in sdist.getnames()}
+    missing = set(run("git", "ls-files", cwd=ROOT).splitlines()) - held
+    assert not missing, f"The sdist lacks {sorted(missing)}"
+    return next(scratch.glob("*.whl"))
+
+
+def check(route, scratch):
+    source = {"wheel": build_wheel, "git": lambda _: f"git+{ROOT.as_uri()}"}[route](scratch)
+    command = environment(scratch / "user", source) / "foodchain"
+    out = run(command, "analyse", "prey_odour", "--vary", "b=0:2", "--plot", "b.png", cwd=scratch)
+    for expected in ["hopf", "0.37337253", "0.74352189", "transcritical", "Cycles from"]:
+        assert expected in out, out
+    assert (scratch / "b.png").read_bytes().startswith(b"\x89PNG")
+    print(f"Installed from {route}, the command works.")
+
+
+if __name__ == "__main__":
+    for route in sys.argv[1:] or ["wheel", "git"]:
+        with tempfile.TemporaryDirectory() as scratch:
+            check(route, Path(scratch))
