@@ -1,7 +1,13 @@
 PYTHON ?= python3
 PORT ?= 8000
+JOBS ?= 2
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/installed
+# A notebook's cells share a kernel, so each file stays in one process.
+PYTEST := $(BIN)/pytest -ra --numprocesses $(JOBS) --dist loadfile --nbval --nbval-current-env
+
+# The matrices are tiny, and idle BLAS threads would take a core from the other process.
+export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: book test notebooks lab refresh serve bench
 
@@ -14,15 +20,14 @@ test: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -ra --nbval --nbval-current-env tests chapters
+	$(PYTEST) tests chapters
 
 # Only compare the chapters with their stored outputs.
 notebooks: $(INSTALLED)
-	$(BIN)/pytest --nbval --nbval-current-env chapters
+	$(PYTEST) chapters
 
 lab: $(INSTALLED)
-	$(BIN)/jupyter-lab chapters --LabApp.news_url=None \
-		--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate
+	$(BIN)/jupyter-lab --config=chapters/jupyter_lab_config.py
 
 # Renew the stored outputs: of all chapters, or of NOTEBOOKS=chapters/pollinator.ipynb.
 refresh: $(INSTALLED)
@@ -39,7 +44,7 @@ bench: $(INSTALLED)
 	set -e; for script in benchmarks/[!_]*.py; do echo "== $$script"; $(BIN)/python $$script; done
 
 $(INSTALLED): requirements.txt pyproject.toml
-	test -d $(BIN) || $(PYTHON) -m venv .venv
+	test -f $(BIN)/pip -o -f $(BIN)/pip.exe || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	touch $@

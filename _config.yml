@@ -24,12 +24,15 @@ launch_buttons:
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
     - foodchain.book.site
   recursive_update: true
   config:
+    add_module_names: false
     autodoc_member_order: bysource
     autodoc_typehints: none
     bibtex_reference_style: author_year
+    default_role: literal
     html_static_path: [chapters/_static]
     html_css_files: [custom.css]
     html_theme_options:
@@ -37,6 +40,8 @@ sphinx:
     html_context:
       default_mode: light
     myst_heading_anchors: 3
+    napoleon_attr_annotations: false
+    napoleon_use_ivar: true
     nb_execution_raise_on_error: true
     nb_render_markdown_format: myst  # maths inside HTML outputs would stay raw
     nb_mime_priority_overrides:

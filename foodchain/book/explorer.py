@@ -175,6 +175,7 @@ class Explorer:
             max=reach,
             step=reach / SLIDER_STEPS,
             description=name,
+            tooltip=self.model.descriptions.get(name, name),
             readout_format=".4g",
             continuous_update=False,
         )

@@ -40,10 +40,13 @@ class Record:
 
 
 def read_claims(folder: str | Path = ".") -> list[Record]:
-    """The records in the closing tables of the notebooks in a folder.
+    """The records in the closing tables of the notebooks in a folder, or in a claims.json.
 
     A notebook's records count only if it is named after their paper, which leaves out templates.
     """
+    if Path(folder).suffix == ".json":
+        rows = json.loads(Path(folder).read_text(encoding="utf-8"))
+        return [Record(*(row[key] for key in PUBLISHED_KEYS)) for row in rows]
     records: list[Record] = []
     for path in sorted(Path(folder).glob("*.ipynb")):
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]

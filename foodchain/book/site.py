@@ -1,4 +1,4 @@
-"""The Sphinx extension that publishes claims, figure downloads, alt text and MathJax with the book."""
+"""The Sphinx extension that adds claims, figure downloads, alt text and MathJax to the site."""
 
 import os
 import re

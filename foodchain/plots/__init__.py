@@ -1,4 +1,4 @@
-"""Pictures of results. Each function accepts matplotlib axes as ``ax`` and returns them."""
+"""Pictures of results. Each plot accepts matplotlib axes as ``ax`` and returns them."""
 
 from foodchain.plots.diagrams import bifurcation_diagram
 from foodchain.plots.maps import basin_map, orbit_diagram, regime_map
