@@ -14,7 +14,7 @@ from ..model.tables import Array
 from .runs import TIME_RESOLUTION, TINY, Equations, Output, Stop, levels, set_levels
 
 FINEST_TOLERANCE = 3e-14  # LSODA refuses less
-NOISE_FLOOR = 100 * TINY
+NOISE = 100 * TINY
 ROUNDING = 2.0**-50
 NUDGE = 1e-7  # relative, for finite differences
 STEPS_BETWEEN_REVIEWS = 20
@@ -35,22 +35,30 @@ class _Run:
         self.run, self.record, self.output, self.tolerance = run, run[0], output, tolerance
         self.logged, self.values = equations.proportional, run["values"][0].copy()
         self.function = equations.system.function(equations.slopes)
+        self.derivatives = equations.system.function(equations.derivatives)
         self.absent = self.logged & (run["mantissa"][0] == 0)
         self.level = np.where(self.absent, 0, levels(run, self.logged)[0])
 
     def state(self, level: Array) -> Array:
-        plain = np.where(abs(level) < NOISE_FLOOR, 0, level)
-        return np.where(self.absent, 0, np.where(self.logged, np.exp(level), plain))
+        return np.where(self.logged, np.exp(level) * ~self.absent, level * (abs(level) > NOISE))
 
     def slope(self, time: float, level: Array) -> Array:
         return np.where(self.absent, 0, self.function(self.state(level), self.values))
+
+    def jacobian(self, time: float, level: Array) -> Array:
+        """LSODA's own differences turn to noise when its steps are long."""
+        state = self.state(level)
+        matrix = self.derivatives(state, self.values) * np.where(self.logged, state, 1)
+        return np.where(np.isfinite(matrix) & ~self.absent[:, None], matrix, 0)
 
     def advance(self) -> None:
         record = self.record
         if not np.isfinite(self.function(self.state(self.level), self.values)).all():
             record["stop"] = Stop.STALLED
             return
-        step = min(record["longest_step"], 1e-6 * min(record["end"], 1) + 1e-12 * record["time"])
+        # Started near the limit of its explicit method, LSODA may never notice that it is stiff.
+        longest = record["longest_step"]
+        step = min(longest, 1e-6 * min(longest, record["end"], 1) + 1e-12 * record["time"])
         while record["time"] < record["end"] and record["steps"] < record["pause_at"]:
             if step <= max(TIME_RESOLUTION * record["time"], TINY):
                 record["stop"] = Stop.STALLED
@@ -64,8 +72,8 @@ class _Run:
         record, absolute = self.record, self._absolute_tolerance(step)
         relative = np.where(self.logged, FINEST_TOLERANCE, self.tolerance)
         time, end = record["time"], record["end"]
-        first = min(step, end - time)
-        solver = LSODA(self.slope, time, self.level, end, first, rtol=relative, atol=absolute)
+        options = {"rtol": relative, "atol": absolute, "jac": self.jacobian}
+        solver = LSODA(self.slope, time, self.level, end, min(step, end - time), **options)
         while solver.status == "running" and record["steps"] < record["pause_at"]:
             record["steps"] += 1
             solver.step()
@@ -120,7 +128,10 @@ class _Run:
         def slope(time: float) -> float:
             return ends.get(time, np.nan_to_num(self.slope(0, path(time))[int(record["watch"])]))
 
-        time = brentq(slope, *ends, xtol=TINY, disp=False)
+        # At rest, round-off flips the slope at every step, and there is nothing to locate.
+        level = 1 if self.logged[int(record["watch"])] else abs(solver.y[int(record["watch"])])
+        flat = abs(before - after) * solver.step_size < self.tolerance * level
+        time = solver.t if flat else brentq(slope, *ends, xtol=TINY, disp=False)
         slot = int(record["turns"]) % self.output.turns.shape[1]
         turn = self.output.turns[int(record["row"]), slot : slot + 1]
         turn["time"], turn["is_maximum"] = time, before > 0

@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 from sympy.codegen.cfunctions import expm1, log1p
 
-from ..model.system import System
+from ..model.system import System, derivative
 from ..model.tables import Array
 
 DEPTH_BITS = 200
@@ -57,6 +57,12 @@ class Equations:
         pairs = zip(self.system.rhs, self.rates, strict=True)
         slopes = (f if rate is None else rate for f, rate in pairs)
         return tuple(f.replace(lambda e: e.has(sp.exp, sp.log), _uncancelled) for f in slopes)
+
+    @cached_property
+    def derivatives(self) -> sp.ImmutableMatrix:
+        """Of each slope, with respect to each variable."""
+        variables = self.system.variables
+        return sp.ImmutableMatrix([[derivative(f, x) for x in variables] for f in self.slopes])
 
 
 def _uncancelled(expression: sp.Expr) -> sp.Expr:

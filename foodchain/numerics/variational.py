@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from ..model.system import derivative, system_of
+from ..model.system import system_of
 from ..model.tables import Array
 from .integrate import Integrator
 from .runs import Equations, Output, new_runs
@@ -42,8 +42,7 @@ class Flow:
 def _extended(equations: Equations) -> Equations:
     system, size = equations.system, len(equations.rates)
     pairs = zip(system.variables, equations.rates, strict=True)
-    columns = [(x, 1 if rate is None else x) for x, rate in pairs]
-    slopes = sp.Matrix([[derivative(f, x) * unit for x, unit in columns] for f in equations.slopes])
+    slopes = equations.derivatives * sp.diag(*(1 if rate is None else x for x, rate in pairs))
     # No user's name holds a bracket.
     phi = sp.Matrix(size, size, lambda i, j: sp.Symbol(f"phi[{i},{j}]"))
     # Unevaluated, so that each entry of A is computed once and serves every column of Φ.

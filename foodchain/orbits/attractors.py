@@ -34,6 +34,7 @@ PATIENCE = 20_000  # steps before we look for chaos or stiffness
 STIFFNESS = 1000  # ratio of the fastest rate to the slowest
 FOREVER = 1e100
 ESCAPED, COLLAPSED = 1e60, 1e-250
+RUNAWAY = 1e9  # times the start
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -146,7 +147,7 @@ def _classify(
         while len(window.last) and spent < budget:
             window = _next(window, np.ceil(min(steps, budget - spent)), end)
             steps, spent = steps * WINDOW_GROWTH, spent + steps
-            window = _judge(window, verdicts, end, patient=spent > PATIENCE)
+            window = _judge(window, verdicts, starts, end, patient=spent > PATIENCE)
             if spent > PATIENCE:
                 _move_stiff_runs(window, end)
     verdicts["reason"][window.last["row"].astype(int)] = REASONS.index("out of steps")
@@ -156,9 +157,7 @@ def _classify(
 def _next(window: Window, steps: float, end: float) -> Window:
     first = window.last
     runs = first.copy()
-    # Watch the species that swings the most, of those whose peaks hold steady.
-    drift = abs(np.log(window.size / window.earlier_size))
-    runs["watch"] = np.nan_to_num(window.swing / (1 + 100 * drift**2)).argmax(axis=1)
+    runs["watch"] = _next_watched(window)
     runs["low"] = runs["high"] = states(runs)
     # However short the run, its last quarter is a window to itself, free of the transient.
     runs["end"], runs["turns"] = np.where(runs["time"] < 0.75 * end, 0.75 * end, end), 0
@@ -172,7 +171,16 @@ def _next(window: Window, steps: float, end: float) -> Window:
     return Window(window.integrator, window.output, first, runs, window.size, peak)
 
 
-def _judge(window: Window, verdicts: Array, end: float, patient: bool) -> Window:
+def _next_watched(window: Window) -> Array:
+    """Species with wide swings and steady peaks take turns: one may peak on a plateau."""
+    drift = abs(np.log(window.size / window.earlier_size))
+    merit = np.nan_to_num(window.swing / (1 + 100 * drift**2))
+    size = merit.shape[1]
+    wait = (np.arange(size) - window.last["watch"][:, None] - 1) % size
+    return np.where(merit >= merit.max(axis=1, keepdims=True) / 2, wait, size).argmin(axis=1)
+
+
+def _judge(window: Window, verdicts: Array, starts: Array, end: float, patient: bool) -> Window:
     """Record every verdict that the window supports, and return the runs still without one."""
 
     def decide(chosen: Array, kind: str, reason: str = "", **fields: Any) -> Window:
@@ -185,7 +193,11 @@ def _judge(window: Window, verdicts: Array, end: float, patient: bool) -> Window
     rows, state = window.last["row"].astype(int), states(window.last)
     verdicts["state"][rows], verdicts["time"][rows] = state, window.last["time"]
     growing = (abs(state) > ESCAPED) & (window.size > 2 * window.earlier_size)
-    window = decide((window.last["stop"] == Stop.BLOW_UP) | growing.any(axis=1), "escape")
+    # Swings that grow without end become too fast for the clock long before they overflow.
+    vast = abs(state).max(axis=1) > RUNAWAY * starts[rows].max(axis=1, initial=1)
+    stop = window.last["stop"]
+    escaped = (stop == Stop.BLOW_UP) | ((stop == Stop.POLE) & vast) | growing.any(axis=1)
+    window = decide(escaped, "escape")
     # With a ratio such as x/(x + y), dying out ends in 0/0.
     collapsed = (abs(states(window.last)) < COLLAPSED).all(axis=1) & (window.last["time"] > 0)
     singular = np.isnan(window.integrator.rhs(0 * window.peak, window.last["values"])).any(axis=1)
