@@ -1,0 +1,44 @@
+import re
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from foodchain.book import read_claims
+
+ROOT = Path(__file__).parent.parent
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def run_example(page, folder):
+    code = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    done = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return code, done.stdout
+
+
+def test_the_five_lines_draw_a_picture(tmp_path):
+    code, _ = run_example(README, tmp_path)
+    assert len(code.splitlines()) == 5
+    assert (tmp_path / "example.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_example_on_steady_states_runs(tmp_path):
+    page = (ROOT / "chapters/manual/steady.md").read_text(encoding="utf-8")
+    assert run_example(page, tmp_path)[1].startswith("True hopf 0.3734")
+
+
+def test_the_counts_are_those_of_the_records():
+    records = read_claims(ROOT / "chapters")
+    claims = Counter(record.paper for record in records)
+    holding = Counter(record.paper for record in records if record.verdict == "reproduced")
+    rows = re.findall(r"^\| \[(\w+)\].*\| (\d+) \| (\d+) \|$", README, re.MULTILINE)
+    assert len(rows) == 4
+    assert sorted(rows) == sorted((p, str(claims[p]), str(holding[p])) for p in claims)
+
+
+@pytest.mark.parametrize("target", re.findall(r"\]\((?!https:)([^)]+)\)", README))
+def test_links_lead_somewhere(target):
+    assert (ROOT / target).is_file()
