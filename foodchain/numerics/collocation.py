@@ -20,7 +20,7 @@ from .floquet import floquet_logarithms
 DEGREE = 8
 MIN_INTERVALS = 10
 MAX_INTERVALS = 2000
-MESH_TOLERANCE = 1e-8  # on the last Legendre coefficient; the error in u is well below it
+MESH_TOLERANCE = 1e-8  # on the last Legendre coefficient; the error in u is below it
 MESH_SLACK = 2.0  # how much too long an interval may become within one step
 MAX_EXPONENT = 3.5  # of linear growth or decay over one interval, so that multipliers are accurate
 STIFF_INTERVALS = 200  # the most that are spent on decay; a multiplier is then below 1e-300
@@ -33,6 +33,11 @@ NODES = np.r_[-1, legendre.legroots([0] * (DEGREE - 1) + [-1, 1])[:-1], 1]
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(NODES, DEGREE))
 _DERIVATIVE = 2 * legendre.legval(NODES[1:], legendre.legder(_TO_LEGENDRE)).T[:, 1:]
 _QUADRATURE = np.linalg.inv(_DERIVATIVE)[-1]
+
+
+def subdivided(mesh: np.ndarray, parts: int) -> np.ndarray:
+    """Return the mesh with each interval cut into equal parts."""
+    return np.interp(np.arange((len(mesh) - 1) * parts + 1) / parts, np.arange(len(mesh)), mesh)
 
 
 def node_times(mesh: np.ndarray) -> np.ndarray:
@@ -117,12 +122,11 @@ class PeriodicCurve(Curve):
         return position[-2] > 0 and self._coarseness(position).max() < MESH_SLACK
 
     def adapt(self, point: Point) -> Point:
-        curve, position = self.remeshed(point.position)
+        curve, position = self.remeshed(point.position, self.better_mesh(point.position))
         return Point(curve, position, self._resampled(point.tangent, curve.mesh))
 
-    def remeshed(self, position: np.ndarray) -> tuple[PeriodicCurve, np.ndarray]:
-        """Return the equations and the position on a mesh that suits it."""
-        mesh = self.better_mesh(position)
+    def remeshed(self, position: np.ndarray, mesh: np.ndarray) -> tuple[PeriodicCurve, np.ndarray]:
+        """Return the equations and the position on another mesh."""
         position = self._resampled(position, mesh)
         return replace(self, mesh=mesh, reference=position), position
 
@@ -140,7 +144,8 @@ class PeriodicCurve(Curve):
         pieces = np.max([*needs, self.min_intervals * self.widths], axis=0)
         # Grading the mesh leaves room for a front to move.
         pieces = np.maximum(pieces, (np.roll(pieces, 1) + np.roll(pieces, -1)) / 2)
-        total = np.r_[0, np.cumsum(pieces)]
+        # Rounded, or else each mesh would amplify the last one's rounding errors.
+        total = np.r_[0, np.cumsum(np.exp(np.round(np.log(pieces), 1)))]
         count = min(round(total[-1]), MAX_INTERVALS)
         return np.interp(np.linspace(0, total[-1], count + 1), total, self.mesh)
 

@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy.optimize import brentq
 
-from .collocation import DEGREE, NODES, Field, PeriodicCurve, node_times
+from .collocation import DEGREE, NODES, Field, PeriodicCurve, node_times, subdivided
 from .continuation import correct
 
 FIRST_INTERVALS = 32
 MAX_REMESHES = 8
 SAME_POINT = 1e-7  # as a fraction of the amplitude
+STILL = 1e-6  # of the widest swing
 
 _TO_POWERS = np.linalg.inv(polynomial.polyvander(NODES, DEGREE))
 
@@ -54,44 +56,36 @@ class PeriodicOrbit:
         candidates = np.concatenate([*turning, *values])
         return candidates.min(axis=0), candidates.max(axis=0)
 
-    def distance(self, u: np.ndarray) -> float:
-        """Return the distance from a point near the orbit to the orbit."""
-        offsets = np.linalg.norm(self.curve.nodes(self.position) - u, axis=2).ravel()
-        # A multi-loop orbit passes the point more than once.
-        nearest = (offsets <= np.roll(offsets, 1)) & (offsets <= np.roll(offsets, -1))
-        times = node_times(self.curve.mesh).ravel()[nearest]
-        for _ in range(4):
-            points = self(times)
-            velocity = self.period * self.curve.field(points, self.position[-1])[0]
-            times = times + np.nan_to_num(np.vecdot(u - points, velocity) / (velocity**2).sum(1))
-        return float(np.fmin.reduce(np.linalg.norm(self(times) - u, axis=1), initial=offsets.min()))
+    def upswing(self) -> np.ndarray:
+        """Return u where the first component that oscillates passes its mean, to its top peak."""
+        waves = self.wave().reshape(-1, self.wave().shape[-1]).T
+        swings = np.ptp(waves, axis=1)
+        i = np.argmax(swings > STILL * swings.max())
+        times, top = node_times(self.curve.mesh).ravel(), waves[i].argmax()
+        low = ((times - times[top]) % 1)[waves[i] < -STILL * swings[i]].max() + times[top]
+        mean = self.curve.mean(self.curve.nodes(self.position))[i]
+        time = brentq(lambda s: self(np.array([s]))[0, i] - mean, low, times[top] + 1, xtol=1e-15)
+        return self(np.array([time]))[0]
 
     def refined(self) -> PeriodicOrbit | None:
-        """Solve for the nearby periodic orbit at the same p. None if there seems to be none."""
-        curve, position = self.curve, self.position
-        direction = np.r_[np.zeros(len(position) - 1), 1]
-        for attempt in range(MAX_REMESHES):
-            point = correct(curve, position, direction)
-            if point is None or point.position[-2] <= 0:
-                break
-            if attempt and curve.accepts(point.position):
-                return PeriodicOrbit(curve, point.position)
-            curve, position = curve.remeshed(point.position)
-            direction = np.r_[np.zeros(len(position) - 1), 1]
-        return None
+        """Solve for the nearby periodic orbit at the same p, on twice as many intervals.
 
-    def least_period(self) -> PeriodicOrbit:
-        """Return one turn of an orbit that may go round several times."""
+        Halving gains two digits. A tighter tolerance would too, but the mesh would then depend
+        on rounding errors. Returns None if there seems to be no such orbit.
+        """
+        curve, position = self.curve.remeshed(self.position, subdivided(self.curve.mesh, 2))
+        point = correct(curve, position, np.r_[np.zeros(len(position) - 1), 1])
+        return point and PeriodicOrbit(curve, point.position)
+
+    def turns(self) -> int:
+        """Return how many times the orbit goes round the same closed curve."""
         above = self.wave().reshape(-1, self.wave().shape[-1]) > 0
         most = (above & ~np.roll(above, 1, axis=0)).sum(axis=0).max()
         times = np.linspace(0, 1, 101)
         for turns in range(most, 1, -1):
             if abs(self(times + 1 / turns) - self(times)).max() < SAME_POINT * self.amplitude():
-                one = fit_orbit(
-                    self.curve.field, lambda s, k=turns: self(s / k), self.period / turns
-                )
-                return one.refined() or one
-        return self
+                return turns
+        return 1
 
 
 def fit_orbit(field: Field, sample: Callable[..., np.ndarray], period: float) -> PeriodicOrbit:

@@ -8,10 +8,12 @@ import sympy as sp
 from ..model.model import Model
 from ..model.system import Function, System, derivative
 from ..model.tables import Array, frozen
+from ..numerics.collocation import subdivided
 from ..numerics.periodic import PeriodicOrbit
 from .cycles import Cycle
 
 NEUTRAL = 1e-10  # a multiplier this near the unit circle is not called stable
+UNDERFLOW = 1e-300
 SAMPLES = 16  # rows of `Cycle.states` for each interval of the mesh
 
 
@@ -71,8 +73,7 @@ class Coordinates:
         return np.r_[within, orbit.period * curve.mean(terms[..., ~self.present, 0])]
 
     def cycle(self, orbit: PeriodicOrbit, logarithms: Array) -> Cycle:
-        marks = np.arange(len(orbit.curve.mesh)) * SAMPLES
-        times = np.interp(np.arange(marks[-1] + 1), marks, orbit.curve.mesh)
+        times = subdivided(orbit.curve.mesh, SAMPLES)
         minima, maxima = self.to_states(np.array(orbit.extrema()))
         multipliers = _exponentials(logarithms)
         absent = [name for name, on in zip(self.model.species, self.present, strict=True) if not on]

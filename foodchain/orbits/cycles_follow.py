@@ -16,7 +16,7 @@ from ..numerics.continuation import Point, correct, follow, locate
 from ..numerics.periodic import PeriodicOrbit
 from ..steady.results import Bifurcation
 from .cycles import Cycle, CycleBranch
-from .cycles_coordinates import Coordinates
+from .cycles_coordinates import UNDERFLOW, Coordinates
 
 # Relative to the equilibrium. A sharply bent family needs a smaller one, a weak one a larger.
 FIRST_AMPLITUDES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-2, 1e-1)
@@ -25,12 +25,11 @@ FIRST_OFFSET = 1e-3  # of the first cycle's parameter from the Hopf point, relat
 KINKED_MESH = (1e-5, 150)
 HOPF_MISMATCH = 1e-3  # in the state and the frequency, beyond which a Hopf point is another model's
 MAX_STEP = 0.08
-MAX_WORK = 400_000  # intervals times species, over all steps
+MAX_WORK = 200_000  # intervals times species, over all steps
 TEST_NOISE = 1e-9  # a test function this small has no sign
 SETTLED = 1e-7  # relative change of the parameter while the period grows by a quarter
 SAME_SHAPE = 1e-3  # relative change of the maxima meanwhile
 MAX_PERIOD_RATIO = 1e3  # to the period at the Hopf point
-UNDERFLOW = 1e-300  # a family with deeper troughs is followed only if it may leave the range
 MAX_SIZE_RATIO = 1e9  # of a population to its value at the Hopf point
 FADED = 1e-3  # of its highest peak, below which a species may be about to vanish
 LANDED = 1e-9  # the change left in the parameter and the period when it does
@@ -89,11 +88,14 @@ def _first_point(coordinates: Coordinates, hopf: Bifurcation, bounds: tuple[floa
             f"This model has no such Hopf point at {hopf.parameter} = {hopf.value:g}. "
             "Pass the model it was found in, with the same values of the other parameters."
         )
+    mesh_options = KINKED_MESH if coordinates.model.rhs.has(sp.Min, sp.Max) else ()
     mesh = np.linspace(0, 1, MIN_INTERVALS + 1)
-    ellipse = 2**0.5 * (np.exp(2j * np.pi * node_times(mesh))[..., None] * vectors[:, k]).real
+    # The eigenvector's phase is arbitrary, and differs between machines.
+    vector = vectors[:, k]
+    angles = 2 * np.pi * node_times(mesh) - np.angle(vector[np.argmax(abs(vector) > 0.3)])
+    ellipse = 2**0.5 * (np.exp(1j * angles)[..., None] * vector).real
     rest = np.r_[(centre + 0 * ellipse).ravel(), 2 * np.pi / eigenvalues[k].imag, p]
     direction = np.r_[ellipse.ravel(), 0, 0]
-    mesh_options = KINKED_MESH if coordinates.model.rhs.has(sp.Min, sp.Max) else ()
     low, high = bounds[0] / coordinates.unit, bounds[1] / coordinates.unit
     found = []
     for amplitude in FIRST_AMPLITUDES:
