@@ -1,35 +1,22 @@
 """Equilibria, bifurcations and cycles of population models."""
 
-from .model.errors import ModelError
-from .model.files import load_model
-from .model.model import Model
-from .orbits.attractors import classify_attractors
-from .orbits.cycles_find import find_cycle
-from .orbits.cycles_follow import follow_cycles
-from .orbits.exponents import lyapunov_exponents
-from .orbits.simulate import simulate, sweep
-from .steady.bifurcations import find_bifurcations
-from .steady.equilibria import find_equilibria
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Model",
-    "ModelError",
-    "find_bifurcations",
-    "find_cycle",
-    "find_equilibria",
-    "follow_cycles",
-    "classify_attractors",
-    "load_model",
-    "lyapunov_exponents",
-    "simulate",
-    "sweep",
-]
+if TYPE_CHECKING:
+    from ._public import *  # noqa: F403
 
 
 def __getattr__(name: str) -> object:
-    """Load `foodchain.plots`, and so matplotlib, only when it is first used."""
+    """Load names when first used: few need matplotlib, and the command must catch Ctrl-C first."""
     if name == "plots":
-        from importlib import import_module
-
         return import_module("foodchain.plots")
-    raise AttributeError(f"module 'foodchain' has no attribute {name!r}")
+    public = import_module("foodchain._public")
+    globals().update({key: getattr(public, key) for key in ["__all__", *public.__all__]})
+    if name not in globals():
+        raise AttributeError(f"module 'foodchain' has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return ["plots", *import_module("foodchain._public").__all__]

@@ -206,6 +206,13 @@ def test_ctrl_c():
     assert not list(Path().glob(".foodchain-*"))
 
 
+@posix
+def test_ctrl_c_while_the_libraries_load():
+    Path("sympy.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
+    done = subprocess.run([*COMMAND, "models"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "foodchain: Interrupted.\n")
+
+
 @pytest.mark.parametrize("page", ["models.md", "command.md"])
 def test_the_manuals_examples(page, capsys):
     """A file is named by its first line. In a shown output, ... stands for anything."""
