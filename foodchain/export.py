@@ -75,7 +75,8 @@ def _with_decimals(expression: sp.Expr) -> sp.Expr:
 
 
 def _gains_first(expression: sp.Expr) -> list[sp.Expr]:
-    return sorted(expression.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+    terms = expression.as_ordered_terms()
+    return sorted(terms, key=lambda term: (term.could_extract_minus_sign(), not term.is_number))
 
 
 def _comment(mark: str, text: str) -> list[str]:
@@ -207,7 +208,7 @@ class _LatexPrinter(LatexPrinter):
 
     def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
         # sympy's own rule would read "local" as a calligraphic "lo".
-        stem, *indices = re.findall(r"\d+|[^\d_]+", canonical(symbol.name)) or [r"\_"]
+        stem, *indices = re.findall(r"\d+|[^\d_ ]+", canonical(symbol.name)) or [r"\_"]
         index = ",".join(map(_latex_word, indices))
         return _latex_word(stem) + f"_{{{index}}}" * bool(index)
 
@@ -236,9 +237,11 @@ def _filled(pieces: list[str], lead: str) -> str:
 def to_latex(model: Model) -> str:
     """The equations and the parameters' values, for a document that loads amsmath."""
     show = _LatexPrinter({"ln_notation": True, "inv_trig_style": "full"}).doprint
+    # sympy sorts factors by name, and a leading space puts the parameters first.
+    first_place = {p: sp.Symbol(f" {p.name}") for p in model.system.parameters}
     rows = []
     for x, f in zip(model.system.variables, model.system.rhs, strict=True):
-        first, *others = map(show, _gains_first(_with_decimals(f)))
+        first, *others = map(show, _gains_first(_with_decimals(f.xreplace(first_place))))
         terms = [term if term.startswith("-") else f"+ {term}" for term in others]
         rows.append(_filled([rf"  \frac{{d{show(x)}}}{{dt}} &= {first}", *terms], r"  &\quad"))
     lines = _comment("%", model.title or model.name)

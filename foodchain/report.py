@@ -2,6 +2,7 @@
 
 import io
 import json
+import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,7 +73,7 @@ def as_text(found: Analysis) -> str:
         if isinstance(family, str):
             parts.append(f"{heading} were not followed. {family}")
         else:
-            parts.append(f"{heading}: {_stability(family)}.\n{family!r}")
+            parts.append(textwrap.fill(f"{heading}: {_stability(family)}.", 100) + f"\n{family!r}")
     return "\n\n".join(parts) + "\n"
 
 

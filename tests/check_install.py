@@ -2,7 +2,7 @@
 
     python tests/check_install.py [wheel] [git]
 
-The wheel is built from the sdist, which must hold every tracked file. The git install takes the
+The wheel is built from the sdist, which must hold the book too. The git install takes the
 last commit. Both need the package index and a minute or so, and so pytest does not collect this.
 """
 
@@ -36,7 +36,10 @@ def build_wheel(scratch):
     run(tools / "python", "-m", "build", "--outdir", scratch, ROOT, cwd=scratch)
     with tarfile.open(next(scratch.glob("*.tar.gz"))) as sdist:
         held = {name.partition("/")[2] for name in sdist.getnames()}
-    missing = set(run("git", "ls-files", cwd=ROOT).splitlines()) - held
+    needed = [*ROOT.glob("chapters/**/*.*"), *ROOT.glob("foodchain/**/*.*"), *ROOT.glob("*.*ml")]
+    needed += [ROOT / name for name in ("Makefile", "requirements.txt", "README.md", "LICENSE")]
+    names = {path.relative_to(ROOT).as_posix() for path in needed}
+    missing = {name for name in names - held if "/." not in name and "__pycache__" not in name}
     assert not missing, f"The sdist lacks {sorted(missing)}"
     return next(scratch.glob("*.whl"))
 

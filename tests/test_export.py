@@ -106,7 +106,7 @@ def test_latex():
     assert body == [
         r"\begin{equation}",
         r"\begin{aligned}",
-        r"  \frac{dN_{1}}{dt} &= N_{1} \beta - 0.031 \mathit{local} \exp\left(- N_{1} e\right)",
+        r"  \frac{dN_{1}}{dt} &= \beta N_{1} - 0.031 \mathit{local} \exp\left(- e N_{1}\right)",
         r"\end{aligned}",
         r"\end{equation}",
         r"with $\beta = \frac{1}{3}$,",
