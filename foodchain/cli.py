@@ -134,12 +134,18 @@ def _simulate(options: argparse.Namespace) -> Results:
             raise ModelError(f"That is more than {MOST_ROWS:,} rows. Give a longer --step.")
         times = np.append(np.arange(0, until * (1 - 1e-12), step), until)
     run = simulate(model, model.start, times)
+    negative = [
+        f"{model.species[i]} is negative by t = {run.times[row]:.6g}. "
+        for row, i in np.argwhere(run.states < 0)[:1]
+    ]
     if run.status != "ok":
         cause = "" if "budget" in run.status else f" ({CAUSES.get(run.status, 'it cannot go on')})"
         raise ModelError(
             f"The run stopped at t = {run.reached:.6g}: {run.status}{cause}. "
-            f"Give {'an earlier --until' if run.reached else 'another --start'}."
+            f"{''.join(negative)}Give {'an earlier --until' if run.reached else 'another --start'}."
         )
+    for note in negative:
+        warnings.warn(f"{note}Its equation lets it fall through zero.", stacklevel=1)
     clock = "t"
     while clock in model.species:
         clock += "_"

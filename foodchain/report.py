@@ -18,6 +18,7 @@ from .steady.bifurcations import find_bifurcations
 from .steady.equilibria import find_equilibria
 from .steady.results import Bifurcation, Diagram, Equilibria
 
+_NEUTRAL = 1e-6  # a multiplier this near the unit circle says nothing about stability
 _POINT = "kind parameter value state eigenvalues omega l1 period"
 
 
@@ -85,11 +86,14 @@ def _stability(family: CycleBranch) -> str:
         if cycle.value in special:
             edge = cycle.value
             continue
+        others = np.delete(cycle.multipliers, np.argmin(abs(cycle.multipliers - 1)))
+        if abs(abs(others).max() - 1) < _NEUTRAL:
+            continue
         if cycle.stable != last:
             text += f" until {family.parameter} = {edge or cycle.value:.6g}, then " if text else ""
             text += "stable" if cycle.stable else "unstable"
         last, edge = cycle.stable, None
-    return text or "none within the range"
+    return text or "stability undecided" * bool(family.cycles) or "none within the range"
 
 
 def as_json(found: Analysis) -> str:

@@ -84,6 +84,19 @@ def test_two_families_are_both_listed(run):
     np.testing.assert_allclose(ends, [[1, 2], [3, 4]], atol=1e-3)
 
 
+def test_a_family_of_neutral_cycles_is_not_called_unstable(run):
+    Path("lv.toml").write_text(
+        'equations = {x = "x(1 - y) + a x(1 - x)", y = "y(x - 1)"}\nparameters = {a = 1}'
+    )
+    assert "a = 0: stability undecided" in run("analyse lv.toml --vary a=-0.5:1")
+
+
+def test_a_negative_population_gets_a_warning(capsys):
+    Path("harvest.toml").write_text('equations = {x = "-1"}')
+    assert cli.main(shlex.split("simulate harvest.toml --start 1.5 --until 3 --step 1")) == 0
+    assert "warning: x is negative by t = 2." in capsys.readouterr().err
+
+
 def test_json_has_null_for_nan(run):
     origin = strict(run("analyse herd.toml --json"))["equilibria"][0]
     assert origin["kind"] == "non-smooth" and origin["eigenvalues"][0][0] is None
