@@ -16,7 +16,7 @@ from .model.tables import plain
 from .model.tokens import canonical
 
 XPP_NAME_LENGTH = 9
-XPP_PARAMETERS = 290
+XPP_PARAMETERS = 300  # its own table overflows a little short of 400
 XPP_WIDTH = 200  # of a formula; longer ones are split into named parts
 XPP_RESERVED = re.compile(
     r"t|pi|if|then|else|not|of|int|sum|set|start|end|done|nxxqq|arg\d+|mouse_v?[xy]|a?(sin|cos|tan)"
@@ -125,7 +125,7 @@ class _XppPrinter(Printer):
 def to_ode(model: Model) -> str:
     """An XPPAUT file. Names that it cannot take are changed, and a comment says how."""
     if len(model.parameters) > XPP_PARAMETERS:
-        raise ModelError(f"XPPAUT takes up to {XPP_PARAMETERS} parameters. Export to sbml instead.")
+        raise ModelError(f"An ode file takes up to {XPP_PARAMETERS} parameters. Export to sbml.")
     names = _Names(model, XPP_RESERVED, XPP_NAME_LENGTH, str.lower)
     lines = _comment("#", f"Model: {model.title or model.name}")
     for name in [*model.species, *model.parameters]:

@@ -25,6 +25,7 @@ FILES = {
         equations = {x = "x(1 - x/K) - m x y/(1 + x)", y = "m x y/(1 + x) - c y"}
         parameters = {K = 2, m = 1, c = 0.5}""",
     "growth.toml": 'equations = {t = "r*t(1 - t)"}\nparameters = {r = 1, spare = 2}',
+    "ratio.toml": 'equations = {x = "x - x y/(x + y)", y = "x y/(x + y) - y/2"}',
     "blow.toml": 'equations = {x = "x^2"}',
     "herd.toml": 'equations = {x = "x(1 - x) - sqrt(x) y", y = "sqrt(x) y - y/2"}',
 }
@@ -160,6 +161,7 @@ def test_plots(run, line):
         ("simulate rm.toml --start 1,2 --until -1e3", "positive time"),
         ("simulate rm.toml --start 1,2 --until 1e9 --step 1e-9", "longer --step"),
         ("simulate blow.toml --start 1 --until 2 --plot kept.png", "t = 1: blow-up"),
+        ("simulate ratio.toml --start 0,0 --until 1", "0/0"),
         ("export rm.toml --to matlab", "sbml"),
     ],
 )

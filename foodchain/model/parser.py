@@ -28,8 +28,8 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "log10": lambda u: sp.log(u) / sp.log(10),
     # sympy differentiates Abs as a complex function, and Max as a real one.
     "abs": lambda u: sp.Max(u, -u, evaluate=False),
-    "min": lambda *u: sp.Min(*u, evaluate=False),
-    "max": lambda *u: sp.Max(*u, evaluate=False),
+    "min": lambda *u: sp.Min(*sp.flatten(u, cls=sp.Min), evaluate=False),
+    "max": lambda *u: sp.Max(*sp.flatten(u, cls=sp.Max), evaluate=False),
 }
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _FACTORS = ("name", "√", *_CLOSING)  # what multiplies by standing next to something

@@ -49,7 +49,7 @@ def test_no_name_is_a_constant_or_a_function(name):
         (["-x^2", "-(x^2)"], -(x**2)),
         (["x^a^b"], x ** (a**b)),
         (["a/b/x", "a/b*x⁻¹", "a*b^-1/x"], a / (b * x)),
-        (["min(x, y, 1)", "Min(1, y, x)"], sp.Min(x, y, 1)),
+        (["min(x, y, 1)", "Min(1, y, x)", "min(x, min(1, y))"], sp.Min(x, y, 1)),
     ],
 )
 def test_spellings(spellings, meant):
