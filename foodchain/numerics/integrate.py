@@ -11,8 +11,8 @@ from .runs import Equations, Output, Stop, states
 from .taylor.compiled import stepper_for
 
 # Compiled code cannot be interrupted, so each call is kept to some hundredths of a second.
-STEPS_PER_CALL = 1024
-OPERATIONS_PER_CALL = 2**22
+STEPS_PER_CALL = 2048
+OPERATIONS_PER_CALL = 2**23
 SCIPY_STEP_COST = 16  # a SciPy step counts this many times against a run's budget
 SCIPY_STEPS_PER_CALL = 2000
 
@@ -121,4 +121,4 @@ class Integrator:
 
 
 def unfinished(runs: Array) -> Array:
-    return (runs["stop"] == Stop.NONE) & (runs["time"] < runs["end"])
+    return (runs["stop"] == 0) & (runs["time"] < runs["end"])

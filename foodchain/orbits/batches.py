@@ -21,9 +21,8 @@ from ..model.model import Model
 from ..model.tables import Array, frozen
 
 FEWEST_PER_TASK, MOST_PER_TASK = 32, 1024  # runs
-TASKS_WANTED = 16
 BYTES_PER_TASK = 2**25
-TASKS_IN_FLIGHT = 256  # on an outside executor, whose size we cannot know
+CLUSTER_WORKERS, TASKS_IN_FLIGHT = 16, 256  # on an outside executor, whose size we cannot know
 USABLE_MEMORY = 0.8
 PATIENCE = 2  # seconds before a progress bar appears
 POLL = 0.1  # seconds; Windows delivers Ctrl-C only between waits
@@ -74,10 +73,9 @@ class Batch:
         workers, count = _check_workers(workers, executor), math.prod(self.shape)
         check_memory(count, result.itemsize)
         results = np.empty(count, result)
-        size = int(np.clip(count // TASKS_WANTED, FEWEST_PER_TASK, MOST_PER_TASK)) // 16 * 16
-        size = max(1, min(size, BYTES_PER_TASK // result.itemsize))
-        parts = (slice(first, min(first + size, count)) for first in range(0, count, size))
-        if executor is None and count <= size:
+        largest = int(np.clip(BYTES_PER_TASK // result.itemsize, 1, MOST_PER_TASK))
+        parts = _parts(count, CLUSTER_WORKERS if executor else workers, largest)
+        if executor is None and count <= min(FEWEST_PER_TASK, largest):
             results[:] = task(*self._inputs(slice(0, count)), None)
         else:
             # A notebook's stderr is not a terminal, so the bar never reaches a stored output.
@@ -116,6 +114,16 @@ class Batch:
         for name, varied in self.vary.items():
             values[:, list(self.model.parameters).index(name)] = varied[None][index]
         return self.starts[None][index], values
+
+
+def _parts(count: int, workers: int, largest: int) -> Iterator[slice]:
+    """Large tasks first, for speed, and small ones last, so that the workers finish together."""
+    first = 0
+    while first < count:
+        share = (count - first) // (2 * workers) // 16 * 16  # whole vectors of lanes
+        size = min(max(share, FEWEST_PER_TASK), largest, count - first)
+        yield slice(first, first + size)
+        first += size
 
 
 def check_numbers(values: ArrayLike, name: str) -> Array:

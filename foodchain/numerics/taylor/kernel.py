@@ -8,7 +8,7 @@ import numpy as np
 
 from ..runs import DEEPEST_VISIBLE, DEPTH_BITS, TIME_RESOLUTION, TINY, Equations, Stop, run_type
 from .lanes import DOUBLE, LONG, POINTER, Code, Lanes, Slots
-from .series import ORDER, Series, horner, horner_with_slope, scaled
+from .series import ORDER, Series, horner, horner_with_slope
 from .tape import Tape
 
 DEFECT_ALLOWED = 50  # in tolerances; the derivative of the first term left out carries ORDER + 1
@@ -23,7 +23,7 @@ class Kernel:
     """
 
     def __init__(self, equations: Equations, width: int) -> None:
-        self.tape, self.proportional = Tape(equations), equations.proportional.tolist()
+        self.tape, self.proportional = Tape.shortest(equations), equations.proportional.tolist()
         self.record = run_type(equations.system)
         types = [POINTER, LONG, DOUBLE, POINTER, LONG, POINTER, POINTER, LONG]
         code = self.code = Code("advance", types, width)
@@ -32,7 +32,7 @@ class Kernel:
         vectors = Slots(code, code.ir.bitcast(runs, code.doubles.as_pointer()))
         with code.count(0, blocks) as block:
             self.run = Slots(code, vectors.at(code.ir.mul(block, LONG(self.record.itemsize // 8))))
-            self.series = Series(code, self.tape, self.proportional, self._read_all("values"))
+            self.series = Series(code, self.tape, self._read_all("values"))
             self.next_time = code.reserve(1)
             self.next_time[0] = code.gather(self.times, self["samples"])
             with code.while_any(self._running) as running:
@@ -58,8 +58,7 @@ class Kernel:
 
     def _step(self, running: Lanes) -> None:
         time, end, longest = self["time"], self["end"], self["longest_step"]
-        depths = zip(self._read_all("depth"), self.proportional, strict=True)
-        self.scales = [self._scale(depth) if scales else None for depth, scales in depths]
+        self.scales = [self._scale(depth) for depth in self._read_all("depth")]
         self.polynomials = self.series.expand(self._read_all("mantissa"), self.scales)
 
         # A component that passes through zero is known no better than the clock allows.
@@ -93,6 +92,9 @@ class Kernel:
             scale = depth.equals(level).choose(2.0 ** (-DEPTH_BITS * level), scale)
         return scale
 
+    def _scaled(self, mantissas: list[Lanes]) -> list[Lanes]:
+        return [m * scale for m, scale in zip(mantissas, self.scales, strict=True)]
+
     def _step_size(self, errors: list[Lanes]) -> Lanes:
         """The h at which the last two terms are within each component's allowed error."""
         sizes = []
@@ -108,7 +110,7 @@ class Kernel:
 
         A series cannot see a sharp switch ahead, or a term beyond a gap, as in x' = 1 - x^20.
         """
-        state = scaled([value for value, _ in ends], self.scales)
+        state = [value for value, _ in ends]
         slopes = self.series.slopes(state)
         nudges = ROUNDING * np.sqrt(np.arange(1, len(state) + 1))  # unequal, so as not to cancel
         nudged = self.series.slopes([x * (1 + e) for x, e in zip(state, nudges, strict=True)])
@@ -116,7 +118,6 @@ class Kernel:
         for i, (value, slope) in enumerate(ends):
             allowed = errors[i] * DEFECT_ALLOWED
             if self.proportional[i]:
-                slopes[i] = slopes[i] * value
                 tests.append(value * self.polynomials[i][0] >= 0)
             else:
                 allowed = abs(nudged[i] - slopes[i]).times_plus(h, allowed)
@@ -127,7 +128,7 @@ class Kernel:
     def _write_samples(self, accepted: Lanes, arrival: Lanes) -> None:
         with self.code.while_any(lambda: accepted & (self.next_time[0] <= arrival)) as due:
             h = due.choose(self.next_time[0] - self["time"], 0)
-            state = scaled([horner(x, h) for x in self.polynomials], self.scales)
+            state = self._scaled([horner(x, h) for x in self.polynomials])
             self.code.scatter(self.states, self["row"] * self.samples + self["samples"], state, due)
             self["samples"] = self["samples"] + due.choose(1, 0)
             self.next_time[0] = self.code.gather(self.times, self["samples"])
@@ -164,9 +165,7 @@ class Kernel:
             self["turns"] = count + turned.choose(1, 0)
 
     def _move(self, accepted: Lanes, mantissas: list[Lanes]) -> None:
-        for i, (new, state) in enumerate(
-            zip(mantissas, scaled(mantissas, self.scales), strict=True)
-        ):
+        for i, (new, state) in enumerate(zip(mantissas, self._scaled(mantissas), strict=True)):
             size, depth = abs(new), self.run[self._offset("depth") + i]
             if self.proportional[i]:
                 sinks, rises = (size < 2.0**-DEPTH_BITS) & (size > 0), (size >= 1) & (depth > 0)

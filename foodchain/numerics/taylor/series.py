@@ -7,10 +7,9 @@ from those of its operands up to k, and from its own below k:
     w = a/b      w[k] = (a[k] - Σ b[j]·w[k-j]) / b[0],  j = 1…k    since a = b·w
     w = F(a)     w[k] = Σ j·a[j]·s[k-j] / k,            j = 1…k    since w' = a'·s, s = F'(a)
 
-The differential equation closes the loop, giving the next coefficient of each variable:
+The differential equation closes the loop, giving the next coefficient of each unknown:
 
-    x' = f       x[k+1] = f[k] / (k + 1)
-    x' = x·g     x[k+1] = Σ x[j]·g[k-j] / (k + 1),      j = 0…k
+    m' = f       m[k+1] = f[k] / (k + 1)
 """
 
 import math
@@ -28,27 +27,26 @@ MOST_UNROLLED_CONVOLUTIONS = 24
 class Series:
     """Emits the recurrences. The order k is an int where unrolled, and a loop index if not."""
 
-    def __init__(self, code: Code, tape: Tape, proportional: list[bool], values: list[Lanes]):
-        self.code, self.tape, self.proportional = code, tape, proportional
+    def __init__(self, code: Code, tape: Tape, values: list[Lanes]):
+        self.code, self.tape = code, tape
         self.varying = [node for node in tape.nodes if not node.constant]
         self.constants: dict[Node, Lanes] = {}
         for node in tape.nodes:
             if node.kind == "parameter":
                 self.constants[node] = values[int(node.source)]
-            elif node.constant:
+            elif node.kind not in ("scale", "mantissa") and {*node.operands} <= {*self.constants}:
                 self.constants[node] = self._value(node, self.constants)
-        convolutions = sum(node.kind not in ("sum", "variable") for node in self.varying)
-        self.unrolled = convolutions + sum(proportional) <= MOST_UNROLLED_CONVOLUTIONS
+        self.unrolled = tape.convolutions <= MOST_UNROLLED_CONVOLUTIONS
 
-    def slopes(self, state: list[Lanes]) -> list[Lanes]:
-        """f, or g where proportional, at one state."""
-        values = self._values(state)
+    def slopes(self, mantissas: list[Lanes]) -> list[Lanes]:
+        """Their derivatives, at the scales of the latest expansion."""
+        values = self._values(mantissas)
         return [values[node] for node in self.tape.slopes]
 
-    def expand(self, mantissas: list[Lanes], scales: list[Lanes | None]) -> list[list[Lanes]]:
+    def expand(self, mantissas: list[Lanes], scales: list[Lanes]) -> list[list[Lanes]]:
         """Each mantissa's coefficients, to ORDER. The state is mantissa times scale."""
         self.scales = scales
-        self.first = self._values(scaled(mantissas, scales))
+        self.first = self._values(mantissas)
         self.solution = [self._new_series(mantissa) for mantissa in mantissas]
         self.terms = {node: self._new_series(self.first[node]) for node in self.varying}
         self.weighted = {n: self._new_series(self.first[n]) for n in self.varying if n.outer_slope}
@@ -61,11 +59,13 @@ class Series:
                 self._extend(k)
         return [[series[k] for k in range(ORDER + 1)] for series in self.solution]
 
-    def _values(self, state: list[Lanes]) -> dict[Node, Lanes]:
-        values = dict(self.constants)
-        for node in self.varying:
-            is_variable = node.kind == "variable"
-            values[node] = state[int(node.source)] if is_variable else self._value(node, values)
+    def _values(self, mantissas: list[Lanes]) -> dict[Node, Lanes]:
+        values, leaves = dict(self.constants), {"mantissa": mantissas, "scale": self.scales}
+        for node in self.tape.nodes:
+            if node.kind in leaves:
+                values[node] = leaves[node.kind][int(node.source)]
+            elif node not in values:
+                values[node] = self._value(node, values)
         return values
 
     def _value(self, node: Node, known: dict[Node, Lanes]) -> Lanes:
@@ -90,9 +90,8 @@ class Series:
 
     def _coefficient(self, node: Node, k: Any) -> Lanes:
         terms, first = self.terms, self.first
-        if node.kind == "variable":
-            index = int(node.source)
-            return scaled([self.solution[index][k]], [self.scales[index]])[0]
+        if node.kind == "mantissa":
+            return self.solution[int(node.source)][k]
         if node.kind == "sum":
             pairs = zip(node.operands[::2], node.operands[1::2], strict=True)
             return dot([(first[weight], terms[a][k]) for weight, a in pairs if not a.constant])
@@ -100,6 +99,8 @@ class Series:
         if node.kind == "product":
             if a.constant or b.constant:
                 return first[a] * terms[b][k] if a.constant else terms[a][k] * first[b]
+            if a.line is b.line and isinstance(k, int) and k > 2:
+                return _mirrored(terms[a], terms[b], k)
             return self._convolve(terms[a], terms[b], 0, k)
         if node.kind == "quotient":
             above = self.code.lift(0) if a.constant else terms[a][k]
@@ -115,17 +116,9 @@ class Series:
 
     def _integrate(self, k: Any) -> None:
         following = k + 1 if isinstance(k, int) else self.code.ir.add(k, LONG(1))
-        for x, slope, proportional in zip(
-            self.solution, self.tape.slopes, self.proportional, strict=True
-        ):
+        for x, slope in zip(self.solution, self.tape.slopes, strict=True):
             if not slope.constant:
-                f = (
-                    self._convolve(x, self.terms[slope], 0, k)
-                    if proportional
-                    else self.terms[slope][k]
-                )
-            elif proportional:
-                f = x[k] * self.first[slope]
+                f = self.terms[slope][k]
             else:
                 f = self.first[slope] if isinstance(k, int) and k == 0 else self.code.lift(0)
             x[following] = self._over(f, following)
@@ -154,8 +147,11 @@ class Series:
         return value * (1 / k if isinstance(k, int) else self.code.lift(1) / self._as_float(k))
 
 
-def scaled(mantissas: list[Lanes], scales: list[Lanes | None]) -> list[Lanes]:
-    return [m if scale is None else m * scale for m, scale in zip(mantissas, scales, strict=True)]
+def _mirrored(a: Any, b: Any, k: int) -> Lanes:
+    """(a·b)[k] at half the cost, where b = c + d·a as in x·(1 - x): the inner terms pair up."""
+    inner = dot([(a[j], b[k - j]) for j in range((k - 1) // 2, 0, -1)])
+    inner = inner + inner if k % 2 else a[k // 2].times_plus(b[k // 2], inner + inner)
+    return a[0].times_plus(b[k], a[k].times_plus(b[0], inner))
 
 
 def dot(pairs: list[tuple[Lanes, Lanes]]) -> Lanes:
