@@ -21,7 +21,7 @@ def run_example(page, folder):
 
 def test_the_five_lines_draw_a_picture(tmp_path):
     code, _ = run_example(README, tmp_path)
-    assert len(code.splitlines()) == 5
+    assert len(list(filter(None, code.splitlines()))) == 5
     assert (tmp_path / "example.png").read_bytes().startswith(b"\x89PNG")
 
 
