@@ -85,9 +85,9 @@ class Explorer:
             for name, changes in {"Defaults": {}, **presets}.items()
         }
         self.figure = FigureCanvasAgg(Figure(figsize=(8, 3.3))).figure
-        self.figure.add_axes((0.09, 0.15, 0.47, 0.8))
+        self.figure.add_axes((0.1, 0.15, 0.44, 0.8))
         if len(model.species) > 2:
-            self.figure.add_axes((0.55, 0.02, 0.44, 0.95), projection="3d")
+            self.figure.add_axes((0.54, 0.02, 0.43, 0.95), projection="3d")
         elif len(model.species) == 2:
             self.figure.add_axes((0.66, 0.15, 0.32, 0.8))
 

@@ -2,7 +2,6 @@
 
 import sys
 from pathlib import Path
-from typing import Any
 
 import nbformat
 from nbclient import NotebookClient
@@ -11,7 +10,7 @@ CELL_TIMEOUT = 600  # seconds
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
-def refresh(path: Path, **options: Any) -> None:
+def refresh(path: Path) -> None:
     """Run a notebook and store its outputs, without anything that changes from run to run."""
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(
@@ -21,7 +20,6 @@ def refresh(path: Path, **options: Any) -> None:
         record_timing=False,
         store_widget_state=False,
         coalesce_streams=True,
-        **options,
     ).execute()
     notebook.metadata.pop("widgets", None)
     notebook.metadata.language_info.pop("version", None)

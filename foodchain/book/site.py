@@ -22,12 +22,19 @@ _FIGURE = re.compile(
 
 
 def setup(app: Any) -> dict[str, bool]:
-    app.parallel = PAGES_AT_ONCE  # jupyter-book has no option for this
+    app.connect("config-inited", _run_in_parallel)
     app.connect("config-inited", _serve_mathjax)
     app.connect("source-read", _choose_download_folder)
     app.connect("html-page-context", _finish_page)
     app.connect("build-finished", _publish_claims)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
+
+
+def _run_in_parallel(app: Any, _config: Any) -> None:
+    app.parallel = PAGES_AT_ONCE  # jupyter-book has no option for this
+    # These two declare nothing, but keep no state while pages are read.
+    for name in {"sphinx_jupyterbook_latex", "sphinx_multitoc_numbering"} & set(app.extensions):
+        app.extensions[name].parallel_read_safe = True
 
 
 def _serve_mathjax(_app: Any, config: Any) -> None:

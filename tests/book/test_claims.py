@@ -3,7 +3,9 @@
 import csv
 import json
 import random
+from pathlib import Path
 
+import matplotlib
 import nbformat
 import numpy as np
 import pytest
@@ -21,7 +23,7 @@ from foodchain.book import (
     sample,
     witness,
 )
-from foodchain.book.records import write_claims
+from foodchain.book.records import VERDICTS, write_claims
 
 a, b, c, x, y = sp.symbols("a b c x y")
 BOX = {"a": (0.1, 10), "b": (0.1, 10)}
@@ -260,3 +262,20 @@ def test_records_reach_the_published_files_as_text(shown, tmp_path):
 def test_a_wrong_formula_with_odd_powers_of_a_root_is_corrected():
     root = sp.sqrt(a + b)
     assert verdict("formula", (root + sp.sqrt(a)) ** 3, (root - sp.sqrt(a)) ** 3) == "corrected"
+
+
+def test_the_first_release_of_claims_json_still_opens_and_is_still_written(tmp_path):
+    stored = Path(__file__).with_name("claims-0.1.json")
+    records = read_claims(stored)
+    assert {record.verdict for record in records} == set(VERDICTS)
+    assert {record.kind for record in records} == {"formula", "theorem", "number", "figure"}
+    write_claims(records, tmp_path)
+    old, new = (json.loads(path.read_bytes()) for path in (stored, tmp_path / "claims.json"))
+    assert all(before.items() <= now.items() for before, now in zip(old, new, strict=True))
+
+
+def test_the_skeleton_in_the_manual_runs(root, shown):
+    manual = (root / "chapters/manual/contributing.md").read_text(encoding="utf-8")
+    with matplotlib.rc_context():
+        exec(manual.split("```python")[1].split("```")[0], {})
+    assert shown[-1]["text/plain"] == "3 claims: 3 reproduced"
