@@ -4,10 +4,11 @@ Curves are seeded by a search at values across the range, and beside every branc
 A curve that no seed reaches is missed, so the result is never called complete.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import acb_mat, arb, arb_mat
 
 from ..model.model import Model
 from ..model.tables import Array
@@ -24,6 +25,7 @@ _SEED_EFFORT = 1000
 _SWITCH_OFFSETS = (-1e-2, -1e-4, 1e-4, 1e-2)  # along the stretched axis
 _SWITCH_DISTANCES = np.geomspace(1e-4, 1, 5)
 _MOST_CURVES = 2000
+_SLIVER = 1e-4  # this close to a branch point, nodes stray between the branches
 
 
 class ContinuedDiagram:
@@ -56,11 +58,10 @@ class ContinuedDiagram:
             return []
         states = curve.states(curve.nodes)
         values = self.axis.value(curve.nodes[:, -1]).clip(*self.axis.bounds)
-        rates, cuts, new = curve.growth_rates(), {0, len(values) - 1}, []
-        for step in curve.changes():
-            if point := self._polished(states[step], values[step]):
-                cuts.add(step)
-                new.append(point)
+        rates, changes = curve.growth_rates(), curve.changes()
+        found = {i: point for i in changes if (point := self._polished(states[i], values[i]))}
+        turns = 1 + np.flatnonzero(np.diff(values)[:-1] * np.diff(values)[1:] < 0)
+        cuts, new = {0, *changes, *turns, len(values) - 1}, list(found.values())
         # A point exactly at an end of the range shows no change of sign.
         for end in (0, -1):
             size = abs(rates[end])
@@ -71,6 +72,9 @@ class ContinuedDiagram:
                 ):
                     new.append(point)
         for first, last in pairwise(sorted(cuts)):
+            extent = np.ptp(curve.nodes[first : last + 1] / curve.units, axis=0).max()
+            if extent < _SLIVER and len({found[i].value for i in (first, last) if i in found}) < 2:
+                continue
             order = slice(None, None, 1 if values[first] <= values[last] else -1)
             stable = np.median(rates[first : last + 1, -1]) < 0
             part = slice(first, last + 1)
@@ -101,7 +105,9 @@ class ContinuedDiagram:
             test = arb_mat(balls.hurwitz_matrix(terms)).det() if oscillates else terms[0]
             return [*(here.rates[i] for i in np.flatnonzero(present)), test]
 
-        root = balls.polish(residual, start, [*state[present], high - low])
+        sizes = [*state[present], high - low]
+        root = None if oscillates else _branch_point(local, present, start, sizes)
+        root = root or balls.polish(residual, start, sizes)
         point = classify(local(root)) if root else None
         return point if point and low <= point.value <= high else None
 
@@ -119,3 +125,40 @@ class ContinuedDiagram:
                 value = float(self.axis.value(position))
                 seeds += [(x, value) for x in newton(system, self.axis.values(value), starts)]
         return seeds
+
+
+def _branch_point(
+    local: Callable[[list[arb]], Local], present: Array, start: list[float], sizes: list[float]
+) -> list[arb] | None:
+    """Where two branches cross inside a face, if they do so beside `start`.
+
+    There F = 0 with det J = 0 is singular. Moore's system F + μ u = 0, w·[F_x, F_p] = 0, u·w = 1
+    is regular, and its root is an equilibrium if μ = 0.
+    """
+    inside, count = np.flatnonzero(present), len(start) - 1
+
+    def scaled(here: Local) -> list[list[arb]]:
+        """The rows of [F, F_x, F_p], all in units of one over time."""
+        forcing = here.derivative(1, acb_mat(len(present), 1), drift=1).entries()
+        rows = [
+            [here.rates[i], *(here.jacobian[i, j] for j in inside), forcing[i].real] for i in inside
+        ]
+        return [
+            [entry * unit / size for entry, unit in zip(row, [1, *sizes], strict=True)]
+            for row, size in zip(rows, sizes, strict=False)
+        ]
+
+    slopes = np.array(scaled(local([*map(arb, start)])), float)
+    if not count or not np.isfinite(slopes).all():
+        return None
+    u = np.linalg.svd(slopes[:, 1:])[0][:, -1].tolist()
+
+    def residual(unknowns: list[arb]) -> list[arb]:
+        rows, (shift, *w) = scaled(local(unknowns[: count + 1])), unknowns[count + 1 :]
+        _, *left, length = (
+            arb_mat([w]) * arb_mat([[*rows[i], u[i]] for i in range(count)])
+        ).entries()
+        return [*(rows[i][0] + shift * u[i] for i in range(count)), *left, length - 1]
+
+    root = balls.polish(residual, [*start, 0, *u], [*sizes, abs(slopes).max() or 1, *[1] * count])
+    return root[: count + 1] if root and root[count + 1].contains(0) else None

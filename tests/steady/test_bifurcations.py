@@ -127,6 +127,15 @@ def test_a_surface_of_equilibria_is_not_called_complete():
     assert not fc.find_bifurcations(model, "p", (1, 2)).complete
 
 
+@pytest.mark.parametrize("n", [2.5, 3.7])
+def test_a_pitchfork_inside_the_orthant_by_continuation(n):
+    """A toggle switch breaks its symmetry where xⁿ = 1/(n − 1)."""
+    model = fc.Model({"x": "p/(1 + y^n) - x", "y": "p/(1 + x^n) - y"}, {"p": 1, "n": n})
+    found = fc.find_bifurcations(model, "p", (0, 10))
+    assert summary(found) == [("pitchfork", (n - 1) ** (-1 / n) * n / (n - 1))]
+    assert sorted(branch.stable for branch in found.branches) == [False, True, True, True]
+
+
 def test_a_parameter_in_an_exponent():
     """The prey's nullcline (1 + x)(1 − (x/3)^θ) peaks at x = 1 when θ = 1."""
     model = fc.Model({"x": "x(1 - (x/3)^t) - x*y/(1 + x)", "y": "y(x/(1 + x) - 1/2)"}, {"t": 2})
