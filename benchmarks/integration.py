@@ -8,8 +8,10 @@ heyoka is needed here only: pip install --only-binary=:all: heyoka
 """
 
 import resource
+import signal
 import subprocess
 import sys
+import threading
 import time
 from functools import partial
 
@@ -100,6 +102,16 @@ def regime_map():
     return time.process_time() - began, megabytes, 100 * found.ends_on("undecided").mean()
 
 
+def interruption(delay=0.5):
+    """Seconds from Ctrl-C until a long sweep has stopped its threads."""
+    threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
+    began = time.perf_counter()
+    try:
+        fc.sweep(MODEL, MODEL.start, [1000 * END], vary={"gamma": GAMMAS})
+    except KeyboardInterrupt:
+        return time.perf_counter() - began - delay
+
+
 def report(name, value, low=None, high=None):
     bounds = [f"{sign} {bound:g}" for sign, bound in (("≥", low), ("≤", high)) if bound]
     met = (low or -np.inf) <= value <= (high or np.inf)
@@ -130,6 +142,7 @@ def main():
     report("two threads over one, by the wall clock", one / two, low=1.7)
     few, many = best_times([ours(tolerance), ours(tolerance, np.tile(GAMMAS, 10))], repeats=3)
     report("time for ten times the runs", many / few, low=8, high=12)
+    report("Ctrl-C to a stop, wall s", interruption(), high=1)
     report("first result for a new model, CPU s", first, high=1)
     report("200 × 200 regime map, CPU s", seconds, high=30)
     report("200 × 200 regime map, peak MB", megabytes, high=500)

@@ -3,7 +3,6 @@
 It integrates levels: ln x for a proportional component, which so keeps its sign and its digits.
 """
 
-import threading
 import warnings
 
 import numpy as np
@@ -20,12 +19,11 @@ NUDGE = 1e-7  # relative, for finite differences
 STEPS_BETWEEN_REVIEWS = 20
 STALE_TOLERANCE = 100  # restart when an absolute tolerance is off by this factor
 RETREAT = 1e-3  # after a failure, retry with this fraction of the step
-_LOCK = threading.Lock()  # LSODA is not re-entrant in every SciPy release
 
 
 def advance(equations: Equations, run: Array, output: Output, tolerance: float) -> None:
     """Step one run, an array of length 1, until it ends, stops or reaches its pause."""
-    with _LOCK, np.errstate(all="ignore"), warnings.catch_warnings():
+    with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "lsoda")  # a failure is reported by the run's stop
         _Run(equations, run, output, max(tolerance, FINEST_TOLERANCE)).advance()
 
@@ -114,10 +112,8 @@ class _Run:
             if before > 0 >= after or before < 0 <= after:
                 self._write_turn(solver, before, after)
         state = self.state(solver.y)
-        record["low"], record["high"] = (
-            np.fmin(record["low"], state),
-            np.fmax(record["high"], state),
-        )
+        record["low"] = np.fmin(record["low"], state)
+        record["high"] = np.fmax(record["high"], state)
         record["time"], self.level = solver.t, solver.y.copy()
 
     def _write_turn(self, solver: LSODA, before: float, after: float) -> None:

@@ -24,6 +24,8 @@ TRIAL_GAIN = 100  # about the ratio of the engines' times for one step
 IMMINENT = 1e-9  # an event this close, as a fraction of t, is what stopped the run
 HUGE = 1e100
 
+_SCIPY_LOCK = threading.Lock()  # LSODA is not re-entrant in every SciPy release
+
 
 class Integrator:
     def __init__(
@@ -72,8 +74,6 @@ class Integrator:
     def try_scipy(self, runs: Array, suspects: Array, pace: Array) -> None:
         """Move to SciPy each suspect on which a short trial far outruns the given mean step."""
         for i in np.flatnonzero(suspects & unfinished(runs) & (runs["on_scipy"] == 0)):
-            if self.cancel.is_set():
-                raise CancelledError
             trial = runs[[i]]
             trial["samples"], trial["watch"] = 0, -1
             needed = runs["time"][i] + TRIAL_GAIN * TRIAL_STEPS * pace[i]
@@ -84,7 +84,10 @@ class Integrator:
     def _on_scipy(self, run: Array, output: Output, steps: float) -> None:
         before = run["steps"].copy()
         run["pause_at"] = before + steps
-        fallback.advance(self.equations, run, output, self.tolerance)
+        with _SCIPY_LOCK:
+            if self.cancel.is_set():
+                raise CancelledError
+            fallback.advance(self.equations, run, output, self.tolerance)
         run["steps"] = before + SCIPY_STEP_COST * (run["steps"] - before)
 
     def _diagnose(self, runs: Array) -> None:

@@ -12,7 +12,7 @@ from ..numerics.variational import Flow
 from .batches import check_between
 from .simulate import CAUSES, MAX_STEPS, TOLERANCE, check_one_start, statuses
 
-# The spread of a segment is ln(largest / smallest stretch). Beyond some 20, rounding hides the last.
+# A segment's spread is ln(largest / smallest stretch). Beyond some 20, rounding hides the last.
 AIMED_SPREAD, WIDEST_SPREAD = 9, 14
 MOST_SEGMENTS = 200_000
 DYING = 1e-9  # a species whose peak falls by this factor between the run's halves is dying out

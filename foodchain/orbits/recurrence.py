@@ -38,12 +38,8 @@ def cycling(window: Window) -> tuple[Array, Array, Array, Array, Array]:
     repeats = (same | falls).all(axis=2) & filled[:, 1:] & (swings > SMALLEST_SWING)
     chosen = np.flatnonzero(repeats.any(axis=1))
     lag = repeats[chosen].argmax(axis=1)
-    window, swing, fading, decline = (
-        window[chosen],
-        swings[chosen, lag],
-        falls[chosen, lag],
-        changes[chosen, lag],
-    )
+    window = window[chosen]
+    swing, fading, decline = (each[chosen, lag] for each in (swings, falls, changes))
     present = ~fading & ~window.absent
 
     start, latest = window.last.copy(), maxima[chosen, 0]

@@ -1,0 +1,50 @@
+"""Lyapunov spectra that are known in closed form."""
+
+import numpy as np
+import pytest
+
+import foodchain as fc
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [("pollinator", {}), ("pollinator", {"d1": 2}), ("leslie_gower", {"rho4": 0.4})],
+)
+def test_at_a_stable_equilibrium_they_are_the_real_parts_of_the_eigenvalues(name, change):
+    model = fc.load_model(name).with_parameters(**change)
+    (point,) = [point for point in fc.find_equilibria(model) if point.stable]
+    exponents = fc.lyapunov_exponents(model, model.start, 2000, transient=200)
+    assert exponents == pytest.approx(sorted(point.eigenvalues.real, reverse=True), abs=2e-3)
+
+
+def test_on_a_planted_cycle_they_are_zero_and_minus_twice_mu():
+    shrink = "(0.3 - (x - 2)^2 - (y - 2)^2)"
+    model = fc.Model({"x": f"{shrink}*(x - 2) - (y - 2)", "y": f"{shrink}*(y - 2) + (x - 2)"})
+    exponents = fc.lyapunov_exponents(model, [2.1, 2], 1000, transient=100)
+    assert exponents == pytest.approx([0, -0.6], abs=3e-3)
+
+
+def test_deep_troughs_do_not_spoil_the_zero_exponent():
+    model = fc.Model({"x": "x*(1 - x/100) - x*y/(1 + x)", "y": "x*y/(1 + x) - y/2"})
+    cycle = fc.classify_attractors(model, [1, 1])  # x falls to 1e-74
+    along, across = fc.lyapunov_exponents(model, cycle.state, 20 * cycle.period)
+    assert abs(along) < 1e-3 and across < -0.1
+
+
+def test_an_absent_species_has_its_invasion_rate():
+    model = fc.Model({"x": "x*(1 - x)", "y": "y*(x - 0.25)"})
+    assert fc.lyapunov_exponents(model, [1, 0], 50) == pytest.approx([0.75, -1])
+
+
+def test_lorenz_spectrum():
+    # The divergence is constant. Published spectra give about 0.906, 0 and -14.572.
+    model = fc.Model({"x": "10*(y - x)", "y": "x*(28 - z) - y", "z": "x*y - 8*z/3"})
+    exponents = fc.lyapunov_exponents(model, [1, 1, 1], 500, transient=50)
+    assert exponents == pytest.approx([0.906, 0, -14.572], abs=0.05)
+    assert exponents.sum() == pytest.approx(-41 / 3, rel=1e-7)
+
+
+@pytest.mark.parametrize(("duration", "cause"), [(2, "blow-up"), (0, "duration"), (np.nan, "nan")])
+def test_failures_are_named(duration, cause):
+    with pytest.raises(fc.ModelError, match=cause):
+        fc.lyapunov_exponents(fc.Model({"x": "x^2"}), [1], duration)
