@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
@@ -21,6 +22,7 @@ DEGREE = 8
 MIN_INTERVALS = 10
 MAX_INTERVALS = 2000
 MESH_TOLERANCE = 1e-8  # on the last Legendre coefficient; the error in u is below it
+MAX_REMESHES = 8
 MESH_SLACK = 2.0  # how much too long an interval may become within one step
 MAX_EXPONENT = 3.5  # of linear growth or decay over one interval, so that multipliers are accurate
 STIFF_INTERVALS = 200  # the most that are spent on decay; a multiplier is then below 1e-300
@@ -122,7 +124,11 @@ class PeriodicCurve(Curve):
         return position[-2] > 0 and self._coarseness(position).max() < MESH_SLACK
 
     def adapt(self, point: Point) -> Point:
-        curve, position = self.remeshed(point.position, self.better_mesh(point.position))
+        curve, position = self, point.position
+        for _ in range(MAX_REMESHES):  # once, unless a long interval now reaches into a corner
+            curve, position = self.remeshed(point.position, curve.better_mesh(position))
+            if curve.accepts(position):
+                break
         return Point(curve, position, self._resampled(point.tangent, curve.mesh))
 
     def remeshed(self, position: np.ndarray, mesh: np.ndarray) -> tuple[PeriodicCurve, np.ndarray]:
@@ -197,7 +203,7 @@ def _solve_cyclic(
     total = count * size
     index = np.arange(total).reshape(count, size, 1)
     last = total + np.arange(2)
-    parts = [
+    parts: list[tuple[ArrayLike, ...]] = [
         (blocks[..., :size], index, index.swapaxes(1, 2)),
         (blocks[..., size:], index, last),
         (-1.0, index, (index + size) % total),

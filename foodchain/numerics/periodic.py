@@ -9,11 +9,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy.optimize import brentq
 
-from .collocation import DEGREE, NODES, Field, PeriodicCurve, node_times, subdivided
+from .collocation import DEGREE, MAX_REMESHES, NODES, Field, PeriodicCurve, node_times, subdivided
 from .continuation import correct
 
 FIRST_INTERVALS = 32
-MAX_REMESHES = 8
 SAME_POINT = 1e-7  # as a fraction of the amplitude
 STILL = 1e-6  # of the widest swing
 
@@ -75,7 +74,7 @@ class PeriodicOrbit:
         """
         curve, position = self.curve.remeshed(self.position, subdivided(self.curve.mesh, 2))
         point = correct(curve, position, np.r_[np.zeros(len(position) - 1), 1])
-        return point and PeriodicOrbit(curve, point.position)
+        return PeriodicOrbit(curve, point.position) if point else None
 
     def turns(self) -> int:
         """Return how many times the orbit goes round the same closed curve."""

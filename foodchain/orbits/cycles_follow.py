@@ -1,7 +1,7 @@
 """The family of cycles born at a Hopf point, its bifurcations, and how it ends."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -21,6 +21,7 @@ from .cycles_coordinates import UNDERFLOW, Coordinates
 # Relative to the equilibrium. A sharply bent family needs a smaller one, a weak one a larger.
 FIRST_AMPLITUDES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-2, 1e-1)
 FIRST_OFFSET = 1e-3  # of the first cycle's parameter from the Hopf point, relatively
+ON_BOUND = 1e-9  # a Hopf point this near a bound leaves no room for a cycle between them
 # Tolerance and least number of intervals: no mesh can stay fitted to a kink that moves.
 KINKED_MESH = (1e-5, 150)
 HOPF_MISMATCH = 1e-3  # in the state and the frequency, beyond which a Hopf point is another model's
@@ -30,7 +31,7 @@ TEST_NOISE = 1e-9  # a test function this small has no sign
 SETTLED = 1e-7  # relative change of the parameter while the period grows by a quarter
 SAME_SHAPE = 1e-3  # relative change of the maxima meanwhile
 MAX_PERIOD_RATIO = 1e3  # to the period at the Hopf point
-MAX_SIZE_RATIO = 1e9  # of a population to its value at the Hopf point
+MAX_SIZE_RATIO = 1e6  # of a population to its value at the Hopf point
 FADED = 1e-3  # of its highest peak, below which a species may be about to vanish
 LANDED = 1e-9  # the change left in the parameter and the period when it does
 
@@ -104,7 +105,8 @@ def _first_point(coordinates: Coordinates, hopf: Bifurcation, bounds: tuple[floa
         start = curve.adapt(Point(curve, guess, direction))
         if point := correct(start.curve, start.position, start.tangent):
             found.append(point)
-            if low <= point.position[-1] <= high and abs(point.position[-1] - p) < FIRST_OFFSET:
+            placed = low <= point.position[-1] <= high or min(p - low, high - p) < ON_BOUND
+            if placed and abs(point.position[-1] - p) < FIRST_OFFSET:
                 return point
     if found:
         return found[int(np.argmin([abs(point.position[-1] - p) for point in found]))]
@@ -124,6 +126,7 @@ class _Member:
         self.curve = cast(PeriodicCurve, self.point.curve)
         self.orbit = PeriodicOrbit(self.curve, self.point.position)
         self.coordinates = cast(Coordinates, self.curve.field)
+        self.value = float(self.point.position[-1] * self.coordinates.unit)
 
     @cached_property
     def logarithms(self) -> Array:
@@ -155,6 +158,10 @@ class _Member:
         return self.logarithms[i], self.logarithms[i] + self.logarithms[j]
 
 
+def _test(index: int, point: Point) -> float:
+    return _Member(point).tests[index]
+
+
 def _shifted(logarithms: Array) -> Array:
     """(μ - 1) / (|μ| + 1), without overflow."""
     values = np.exp(np.clip(logarithms.real, -40, 40) + 1j * logarithms.imag)
@@ -183,7 +190,7 @@ class _Family:
     def grow(self, start: Point) -> str:
         """Follow the family from its first cycle, and return why it ends."""
         last = first = _Member(start)
-        if not self.low <= first.cycle.value <= self.high:
+        if not self.low <= first.value <= self.high:
             return "bound"
         self.cycles.append(first.cycle)
         smallest, work = first.amplitude()[0], 0.0
@@ -192,7 +199,7 @@ class _Family:
             new = _Member(after)
             found = self._bifurcations(before, last, new)
             for member, kind in [*found, (new, None)]:
-                if not self.low <= member.cycle.value <= self.high:
+                if not self.low <= member.value <= self.high:
                     self._end_on_bound(before, member)
                     return "bound"
                 self._record(member.cycle, kind)
@@ -231,7 +238,7 @@ class _Family:
         found = []
         clear = np.minimum(abs(last.tests), abs(new.tests)) > TEST_NOISE
         for i in np.flatnonzero(clear & (last.tests * new.tests < 0)):
-            member = _Member(locate(before, new.point, lambda q, i=i: _Member(q).tests[i]))
+            member = _Member(locate(before, new.point, partial(_test, i)))
             slopes = before.tangent[-1], new.point.tangent[-1]
             onwards = min(slopes) > TEST_NOISE or max(slopes) < -TEST_NOISE
             if i == 0:
@@ -248,7 +255,7 @@ class _Family:
     def _record(self, cycle: Cycle, kind: str | None) -> None:
         if kind:
             cycle = replace(cycle, stable=False)
-            where = (self.parameter, cycle.value, cycle.states[0], cycle.species)
+            where = (self.parameter, cast(float, cycle.value), cycle.states[0], cycle.species)
             self.points.append(Bifurcation(kind, *where, period=cycle.period))
         self.cycles.append(cycle)
 
@@ -257,7 +264,7 @@ class _Family:
         return bool(((beyond.maxima < 0) & (abs(crossing.minima) < -FADED * beyond.minima)).any())
 
     def _end_on_bound(self, before: Point, outside: _Member) -> None:
-        bound = self.low if outside.cycle.value < self.low else self.high
+        bound = self.low if outside.value < self.low else self.high
         target = bound / self.coordinates.unit
         point = locate(before, outside.point, lambda q: q.position[-1] - target)
         self.cycles.append(replace(_Member(point).cycle, value=bound))
@@ -267,19 +274,19 @@ class _Family:
         present = self.coordinates.present
         if (cycle.maxima[present] > MAX_SIZE_RATIO * self.coordinates.scale).any():
             return "unbounded"
-        if cycle.period > MAX_PERIOD_RATIO * first.period or self._nears_saddle():
+        if cycle.period > MAX_PERIOD_RATIO * first.period or self._nears_saddle(new.value):
             return "infinite period"
         if (abs(cycle.minima[present]) < UNDERFLOW).any() and self._nears_asymptote():
             return "infinite period"
         return "transcritical" if self._lands(new) else None
 
-    def _nears_saddle(self) -> bool:
+    def _nears_saddle(self, value: float) -> bool:
         """Whether the period has grown while nothing else has. In a canard, the shape changes."""
         last = self.cycles[-1]
-        scale = max(abs(last.value), self.coordinates.unit)
+        scale = max(abs(value), self.coordinates.unit)
         for cycle in reversed(self.cycles):
             moved = abs(cycle.maxima - last.maxima) > SAME_SHAPE * (last.maxima - last.minima)
-            if moved.any() or abs(cycle.value - last.value) > SETTLED * scale:
+            if moved.any() or abs(cast(float, cycle.value) - value) > SETTLED * scale:
                 break
             if 1.25 * cycle.period < last.period:
                 return True

@@ -1,0 +1,162 @@
+"""Cycles of food chains, checked by integrating round them with SciPy."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import solve_ivp
+
+import foodchain as fc
+from foodchain.orbits import cycles_find
+
+
+def predation(K, x="x", y="y"):
+    return {x: f"{x}*(1 - {x}/{K} - {y}/(1 + {x}))", y: f"{y}*({x}/(1 + {x}) - 0.5)"}
+
+
+@cache
+def per_head(system):
+    """The rates of ln x, and their Jacobian in ln x."""
+    x = system.variables
+    rates = sp.Matrix([sp.cancel(f / xi) for f, xi in zip(system.rhs, x, strict=True)])
+    return sp.lambdify([x, system.parameters], [rates, rates.jacobian(x) * sp.diag(*x)], cse=True)
+
+
+def assert_is_orbit(model, cycle, tolerance, pieces=8):
+    """Each piece of the cycle must lead to the next. Short pieces suit unstable cycles too."""
+    field, present, n = per_head(model.system), cycle.maxima > 0, len(model.species)
+
+    def rhs(_, y):
+        rates, jacobian = field(present * np.exp(y[:n].clip(max=50)), model.values)
+        return np.append(rates, (present[:, None] * jacobian) @ y[n:].reshape(n, n))
+
+    logs = np.log(np.where(present, cycle.states, 1))
+    marks = np.linspace(0, len(logs) - 1, pieces + 1).astype(int)
+    monodromy, growth = np.eye(n), np.zeros(n)
+    for i, j in zip(marks, marks[1:], strict=False):
+        start = np.append(logs[i], np.eye(n))
+        end = solve_ivp(rhs, cycle.times[[i, j]], start, "DOP853", rtol=1e-12, atol=1e-12).y[:, -1]
+        assert end[:n][present] == pytest.approx(logs[j, present], rel=0, abs=tolerance)
+        monodromy, growth = end[n:].reshape(n, n) @ monodromy, growth + end[:n]
+    expected = [*np.linalg.eigvals(monodromy[present][:, present]), *np.exp(growth[~present])]
+    assert np.poly(cycle.multipliers) == pytest.approx(np.poly(expected), rel=1e-5, abs=1e-6)
+    assert cycle.times[-1] == cycle.period and cycle.states[0] == pytest.approx(cycle.states[-1])
+
+
+def family_from(model, parameter, bounds, near):
+    points = fc.find_bifurcations(model, parameter, bounds).points
+    hopf = min((p for p in points if p.kind == "hopf"), key=lambda p: abs(p.value - near))
+    return fc.follow_cycles(model, hopf, bounds)
+
+
+@pytest.mark.parametrize(
+    ("name", "parameter", "bounds", "near", "status", "kinds"),
+    [
+        ("prey_odour", "b", (0, 2), 0.37, "hopf", []),
+        ("prey_odour", "r3", (1, 600), 20, "bound", ["period-doubling"] * 2 + ["torus"]),
+        ("leslie_gower", "rho4", (0.005, 1), 0.02, "bound", []),
+        ("pollinator", "gamma2", (0, 0.3), 0.25, "infinite period", []),
+        ("extra_food", "K", (10, 100), 32, "bound", []),
+        ("extra_food", "K", (10, 100), 41, "hopf", []),
+        ("extra_food", "dz", (0.01, 0.1), 0.04, "transcritical", ["transcritical"]),
+        ("extra_food", "a", (0, 0.1), 0.01, "infinite period", ["period-doubling"] * 2 + ["fold"]),
+    ],
+)
+def test_families_of_the_bundled_models(name, parameter, bounds, near, status, kinds):
+    model = fc.load_model(name)
+    family = family_from(model, parameter, bounds, near)
+    assert (family.status, [point.kind for point in family.points]) == (status, kinds)
+    special = [c for c in family.cycles[:-1] if c.value in [p.value for p in family.points]]
+    for cycle in [family.cycles[len(family.cycles) // 2], *special]:
+        assert_is_orbit(model.with_parameters(**{parameter: cycle.value}), cycle, 1e-7)
+
+
+def test_a_subcritical_hopf_point_sheds_unstable_cycles():
+    family = family_from(fc.load_model("pollinator"), "gamma2", (0.24, 0.3), 0.25)
+    assert not any(cycle.stable for cycle in family.cycles) and family.cycles[-1].value == 0.24
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "start", "stable"),
+    [
+        ("prey_odour", {"b": 0.6}, None, True),
+        ("prey_odour", {"b": 0.7434}, None, True),  # its multiplier is 0.9996
+        ("prey_odour", {"r3": 40}, None, True),  # past a period doubling
+        ("leslie_gower", {"rho4": 0.005}, None, True),  # dips to 3e-11
+        ("extra_food", {"dz": 0.05}, None, True),  # Z dies out
+        ("extra_food", {}, (20, 60, 0), False),  # Z could invade
+    ],
+)
+def test_found_cycles_are_accurate(name, values, start, stable):
+    model = fc.load_model(name).with_parameters(**values)
+    cycle = fc.find_cycle(model, start or model.start)
+    assert cycle.stable == stable and cycle.value is None
+    assert_is_orbit(model, cycle, 1e-9)
+
+
+def test_both_solvers_reach_the_same_deep_cycle():
+    model = fc.load_model("leslie_gower")
+    followed = family_from(model, "rho4", (0.005, 1), 0.02).cycles[-1]
+    found = fc.find_cycle(model.with_parameters(rho4=0.005), model.start)
+    assert found.minima.min() < 1e-10
+    for field in ("period", "minima", "maxima"):
+        assert getattr(followed, field) == pytest.approx(getattr(found, field), rel=1e-7, abs=0)
+
+
+def test_a_relaxation_cycle_with_a_plateau():
+    model = fc.Model(predation(100))
+    assert_is_orbit(model, fc.find_cycle(model, (1, 1)), 1e-8)
+
+
+def test_a_kink_costs_only_some_digits():
+    model = fc.Model(predation("K") | {"x": "x*(1 - x/K) - y*min(x/(1 + x), 0.7)"}, {"K": 6})
+    followed = family_from(model, "K", (1, 6), 3).cycles[-1]
+    for cycle in (followed, fc.find_cycle(model, (1, 1))):
+        lap = fc.simulate(model, cycle.states[0], cycle.times)
+        assert lap.states == pytest.approx(cycle.states, rel=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e6, 1e-6])
+def test_the_scale_of_a_species_does_not_matter(unit):
+    model, p1 = fc.load_model("prey_odour").with_parameters(r3=30), sp.Symbol("p1")
+    exact = sp.Rational(str(unit))
+    rhs = sp.diag(1, exact, 1) * model.rhs.subs(p1, p1 / exact)
+    scaled = fc.Model(dict(zip(model.species, rhs, strict=True)), model.parameters)
+    plain, other = (family_from(m, "r3", (1, 40), 20).points[0] for m in (model, scaled))
+    assert [other.value, other.period] == pytest.approx([plain.value, plain.period], rel=1e-9)
+    plain, other = fc.find_cycle(model, (1, 1, 1)), fc.find_cycle(scaled, (1, unit, 1))
+    assert other.states == pytest.approx(plain.states * [1, unit, 1], rel=1e-8, abs=0)
+
+
+def test_rounding_errors_do_not_move_the_plotted_points():
+    model = fc.load_model("prey_odour")
+    nudged = model.with_parameters(r1=0.875 + 1e-14)
+    families = [family_from(m, "r3", (1, 100), 20) for m in (model, nudged)]
+    for one, other in zip(*(family.cycles for family in families), strict=True):
+        assert other.value == pytest.approx(one.value, rel=1e-8)
+        assert other.states == pytest.approx(one.states, rel=1e-8)
+
+
+def test_a_cycle_has_the_same_rows_from_any_start():
+    model = fc.load_model("prey_odour").with_parameters(r3=40)
+    one, other = (fc.find_cycle(model, start) for start in [model.start, (0.3, 2, 0.1)])
+    assert other.states == pytest.approx(one.states, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("equations", "start", "message"),
+    [
+        ({"x": "x*(2 - x)", "y": "-y"}, (1, 1), "equilibrium x = 2, y = 0"),
+        ({"x": "x^2"}, (1,), "grows without bound"),
+        ({"x": "x*y/(x + y)", "y": "-y"}, (0, 0), "NaN"),
+        (predation(6) | predation(5, "u", "v"), (1, 1, 1, 1), "quasi-periodic"),
+        (predation(600), (1, 1), "cycle of period.*below 1e-300"),
+        ({"x": "-x"}, [[1], [2]], "one start"),
+        ({"x": "-x"}, (-1,), "negative"),
+    ],
+)
+def test_find_cycle_says_what_it_found_instead(equations, start, message, monkeypatch):
+    monkeypatch.setattr(cycles_find, "MAX_STEPS", 200_000)
+    with pytest.raises(fc.ModelError, match=message):
+        fc.find_cycle(fc.Model(equations), start)
