@@ -5,6 +5,7 @@ import html
 import io
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import ipywidgets as widgets
@@ -24,6 +25,7 @@ from foodchain.plots import phase_portrait, time_series
 OUTPUT_TIMES = 4000
 SUMMARISED_TIMES = 200  # early enough in a run to be reproducible even if it is chaotic
 MAX_STEPS = 150_000  # extreme values must not freeze the sliders
+LARGEST_DRAWN = 1e150  # beyond this, the axes' own arithmetic may overflow
 SLIDER_REACH = 4  # a slider runs from zero to this multiple of the largest value in use
 SLIDER_STEPS = 400
 
@@ -48,7 +50,8 @@ def explore(
     if not len(values):
         raise fc.ModelError(f"Give at least one value of {parameter} for the static slider.")
     explorer = Explorer(model, model.start if start is None else start, until, presets or {}, log)
-    frames, summary = [], [f"Explorer: {', '.join(explorer.presets)}"]
+    frames: list[str] = []
+    summary = [f"Explorer: {', '.join(explorer.presets)}"]
     for value in values:
         picture, table, facts = explorer.view(explorer.defaults | {parameter: float(value)})
         caption = html.escape(f"{_typeset(parameter)} = {rounded(value, 4)}")
@@ -102,6 +105,10 @@ class Explorer:
         times = np.linspace(0, settings["end time"], OUTPUT_TIMES)
         start = [settings[name] for name in self.starts]
         run = fc.simulate(model, start, times, max_steps=MAX_STEPS)
+        if (huge := np.flatnonzero(abs(run.states).max(axis=1) > LARGEST_DRAWN)).size:
+            end, status = huge[0], f"a population passes {LARGEST_DRAWN:g}"
+            kept = {"times": times[:end], "states": run.states[:end], "reached": times[end]}
+            run = replace(run, status=status, **kept)
         equilibria = fc.find_equilibria(model)
 
         rows = [[*map(_typeset, model.species), "equilibrium"]]
@@ -114,8 +121,8 @@ class Explorer:
         if not equilibria.complete:
             report += _message("This list of equilibria is not proved complete.")
         if run.status != "ok":
-            stop = f"The run stopped early, at t = {rounded(run.reached, 2)}: {run.status}."
-            report = _message(stop) + report
+            time = float(rounded(run.reached, 2))
+            report = _message(f"The run stopped early, at t = {time:g}: {run.status}.") + report
         early = " | ".join(map(summarise, run.states[:SUMMARISED_TIMES].T))
         return self._draw(run, equilibria), report, early
 

@@ -99,12 +99,13 @@ def _series(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
     """Each line, scatter, mesh, image and shape as a label and an array of points × coordinates."""
     for artist in (*ax.lines, *ax.collections, *ax.images, *ax.patches):
         name = _plain(re.sub(r"^_(child\d+|nolegend_)?", "", str(artist.get_label() or "")))
-        points = np.ma.filled(np.ma.asarray(_points(artist, ax), dtype=float), np.nan)
+        points: np.ndarray = np.ma.filled(np.ma.asarray(_points(artist, ax), dtype=float), np.nan)
         if points.size:
             yield name or type(artist).__name__.lower().removesuffix("2d"), points
 
 
 def _points(artist: Any, ax: Any) -> Any:
+    values: Any
     if hasattr(artist, "get_data_3d"):
         return np.column_stack(artist.get_data_3d())
     if hasattr(artist, "_offsets3d"):  # matplotlib has no public way to a 3-D scatter's points

@@ -163,7 +163,7 @@ class _LabelPlacer(Artist):
         for note, spot in zip(self.notes, spots, strict=True):
             if not ax.bbox.padded(1).contains(*spot):
                 continue
-            half = Text.get_window_extent(note, renderer).size / 2  # without the leader
+            half = np.divide(Text.get_window_extent(note, renderer).size, 2)  # without the leader
             best: tuple[float, Any, Any] = (np.inf, None, None)
             for reach, angle in itertools.product(self.REACHES, self.ANGLES):
                 if reach >= best[0]:

@@ -36,6 +36,8 @@ def time_series(
     """
     names, members = _unpack(runs, labels)
     shown = _choose(names, species)
+    if log and not any((states > 0).any() for _, states in members):
+        raise ModelError("No population is ever positive, so a log axis has nothing to show.")
     ax = new_axes(ax)
     width = 1.4 if len(members) == 1 or labels else 0.9
     for k, (times, states) in enumerate(members):

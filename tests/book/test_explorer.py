@@ -7,8 +7,8 @@ from foodchain.book.explorer import Explorer
 LOGISTIC = fc.Model({"x": "r*x*(1 - x/K)", "y": "x - y"}, {"r": 1, "K": 2})
 
 
-def controls(model=LOGISTIC, **presets):
-    box, picture, report = Explorer(model, (1, 1), 20, presets, log=False).widget().children
+def controls(model=LOGISTIC, log=False, **presets):
+    box, picture, report = Explorer(model, (1, 1), 20, presets, log).widget().children
     return {control.description: control for control in box.children}, picture, report
 
 
@@ -38,9 +38,26 @@ def test_a_slider_at_zero_gives_a_table_or_a_message(name):
     assert "non-isolated" in report.value or 'role="status"' in report.value
 
 
-def test_a_blow_up_gives_a_message():
-    _, _, report = controls(fc.Model({"x": "a*x^2", "y": "-y"}, {"a": 1}))
-    assert "The run stopped early" in report.value
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize(
+    ("x", "y", "cause"),
+    [
+        ("x^2", "-y", "blow-up"),
+        ("35.4*x", "-35*y", "a population passes"),
+        ("1e5*x*(2 - y)", "1e5*y*(x - 2)", "step budget spent"),
+    ],
+)
+def test_a_wild_run_gives_a_message(x, y, cause, log):
+    _, _, report = controls(fc.Model({"x": x, "y": y}), log)
+    assert cause in report.value
+
+
+def test_a_picture_does_not_depend_on_those_before_it():
+    model = fc.load_model("pollinator")
+    explorer = Explorer(model, model.start, 50, {}, log=False)
+    first, far, again = (explorer.view(explorer.defaults | {"beta": b})[0] for b in (20, 900, 20))
+    assert first == again != far
 
 
 def test_a_built_page_gets_frames_and_no_widget(shown, monkeypatch, tmp_path):
