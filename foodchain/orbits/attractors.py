@@ -148,7 +148,7 @@ def _classify(
             window = _next(window, np.ceil(min(steps, budget - spent)), end)
             steps, spent = steps * WINDOW_GROWTH, spent + steps
             window = _judge(window, verdicts, starts, end, patient=spent > PATIENCE)
-            if spent > PATIENCE:
+            if PATIENCE < spent < budget:
                 _move_stiff_runs(window, end)
     verdicts["reason"][window.last["row"].astype(int)] = REASONS.index("out of steps")
     return verdicts

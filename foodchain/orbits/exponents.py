@@ -77,7 +77,7 @@ def _stretches(flow: Flow, run: Array, duration: float, kept: Array, peak: Array
         """The frame's stretch when it is measured in δx / peak, rather than in δx / x."""
         weights = np.where(proportional, np.maximum(states(run)[0, kept] / peak, 1e-300), 1)
         largest_first = np.argsort(-weights)  # else rounding swamps the small rows
-        return _log_diagonal(np.linalg.qr((weights[:, None] * frame)[largest_first], "r"))
+        return _log_diagonal(np.linalg.qr((weights[:, None] * frame)[largest_first]).R)
 
     total, end, span = -in_populations(), run["time"][0] + duration, duration * 2.0**-20
     for _ in range(MOST_SEGMENTS):

@@ -90,7 +90,7 @@ def _dying_out(window: Window, gone: Array, limit: Array) -> Array:
     dying = now < 0
     for share in (0.75, 0.5, 0.25, 0.1, 0.01, 0):
         dying &= slopes(limit + share * (state - limit), values) <= -NEGLIGIBLE_INVASION * now
-    return (dying | ~(gone & window.proportional) | window.absent).all(axis=1)
+    return np.all(dying | ~(gone & window.proportional) | window.absent, axis=1)
 
 
 def _finite(array: Array) -> Array:

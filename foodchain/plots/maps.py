@@ -178,7 +178,8 @@ def _basins(found: Attractors, regime: Region, spare: Iterator[str]) -> list[Reg
     if kind not in ("equilibrium", "cycle"):
         return [regime]
     marks = found.state if kind == "equilibrium" else found.period[..., None]
-    left, basins = cells.copy(), []
+    left = cells.copy()
+    basins: list[tuple[Array, Array]] = []
     while left.any():
         if len(basins) > len(RIVALS):  # as on a line of equilibria
             return [(f"{name}, more than {len(basins)} of them", colour, cells)]

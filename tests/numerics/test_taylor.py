@@ -29,6 +29,8 @@ OPERATIONS = {
     "sin": sp.sin,
     "cos": sp.cos,
     "tanh": sp.tanh,
+    "tan and atan": lambda u: sp.tan(sp.atan(u) / 2),
+    "sinh and cosh": lambda u: sp.sinh(u / 2) / sp.cosh(u),
 }
 
 
