@@ -237,7 +237,7 @@ class _Family:
         """Locate those within one step, in order."""
         found = []
         clear = np.minimum(abs(last.tests), abs(new.tests)) > TEST_NOISE
-        for i in np.flatnonzero(clear & (last.tests * new.tests < 0)):
+        for i in np.flatnonzero(clear & (last.tests * new.tests < 0)).tolist():
             member = _Member(locate(before, new.point, partial(_test, i)))
             slopes = before.tangent[-1], new.point.tangent[-1]
             onwards = min(slopes) > TEST_NOISE or max(slopes) < -TEST_NOISE
