@@ -135,7 +135,7 @@ def _branch_point(
     There F = 0 with det J = 0 is singular. Moore's system F + μ u = 0, w·[F_x, F_p] = 0, u·w = 1
     is regular, and its root is an equilibrium if μ = 0.
     """
-    inside, count = np.flatnonzero(present), len(start) - 1
+    inside, count = np.flatnonzero(present).tolist(), len(start) - 1
 
     def scaled(here: Local) -> list[list[arb]]:
         """The rows of [F, F_x, F_p], all in units of one over time."""
