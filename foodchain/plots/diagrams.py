@@ -89,9 +89,11 @@ def _distance(cycle: Any, point: Any) -> float:
 def _draw_family(ax: Any, family: Any, i: int) -> list[float]:
     rows = np.array([(cycle.value, cycle.minima[i], cycle.maxima[i]) for cycle in family.cycles])
     start = 0
-    for stable, stretch in itertools.groupby(cycle.stable for cycle in family.cycles):
+    # The cycle at a bifurcation is not stable, so a step is stable if either end is.
+    steps = [a.stable or b.stable for a, b in itertools.pairwise(family.cycles)]
+    for stable, stretch in itertools.groupby(steps):
         stop = start + len(list(stretch))
-        values, low, high = rows[start : stop + 1].T  # one more, to join the next stretch
+        values, low, high = rows[start : stop + 1].T
         name, dashes = ("stable cycle", "-") if stable else ("unstable cycle", ":")
         for edge in (low, high):
             ax.plot(values, edge, dashes, color=INK, linewidth=1.1, label=name)

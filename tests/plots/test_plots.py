@@ -1,6 +1,7 @@
 import itertools
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import matplotlib
 import matplotlib.pyplot as plt
@@ -70,6 +71,17 @@ def test_a_diagram_is_solid_where_stable_and_shows_the_cycles():
     assert {line.get_linestyle() for line in lines(ax, "unstable")} == {"--"}
     low, high = lines(ax, "stable cycle")
     assert low.get_ydata()[-1] < 1 < high.get_ydata()[-1]
+
+
+def test_a_family_is_solid_right_up_to_the_points_where_its_stability_changes():
+    cycles = [
+        SimpleNamespace(value=value, minima=[0.5], maxima=[2], stable=value not in (2, 3, 4, 6))
+        for value in range(1, 7)
+    ]
+    diagram = fc.find_bifurcations(ROSENZWEIG, "K", (0.5, 6))
+    ax = fc.plots.bifurcation_diagram(diagram, cycles=SimpleNamespace(cycles=cycles, points=()))
+    assert {tuple(line.get_xdata()) for line in lines(ax, "stable cycle")} == {(1, 2), (4, 5, 6)}
+    assert {tuple(line.get_xdata()) for line in lines(ax, "unstable cycle")} == {(2, 3, 4)}
 
 
 def test_labels_of_crowded_points_do_not_collide():
