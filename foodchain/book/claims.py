@@ -9,7 +9,7 @@ import sympy as sp
 
 from foodchain.book.algebra import Domain, Undecided, exact
 from foodchain.book.evidence import Evidence, compare_formulas, observe
-from foodchain.book.markup import block, escape, maths, show, table
+from foodchain.book.markup import badge, block, escape, maths, show, table
 from foodchain.book.printed import compare_number
 from foodchain.book.records import MIME_TYPE, VERDICTS, WEIGHTS, Record
 from foodchain.model.errors import ModelError
@@ -94,7 +94,7 @@ class Claims:
             record = self._add(f"{ref} {name}".strip(), "number", printed, text, verdict, method)
             cells = [printed, value, other] if wide else [printed, value]
             first = f'<span id="{record.anchor}"></span>{escape(name or ref)}'
-            lines.append([first, *map(_typeset, cells), _badge(verdict)])
+            lines.append([first, *map(_typeset, cells), badge(verdict)])
             records.append(record)
         columns = ["At printed inputs", f"Using {escape(using)}"] if wide else ["Computed"]
         header = ["Claim" if "" in rows else escape(ref), "Printed", *columns, "Verdict"]
@@ -161,10 +161,10 @@ class Claims:
         counts = Counter(record.verdict for record in self.records)
         tally = [(counts[verdict], verdict) for verdict in VERDICTS if counts[verdict]]
         rows = [
-            [f'<a href="#{r.anchor}">{escape(r.ref)}</a>', r.kind, _badge(r.verdict), r.method]
+            [f'<a href="#{r.anchor}">{escape(r.ref)}</a>', r.kind, badge(r.verdict), r.method]
             for r in self.records
         ]
-        heading = f"**{len(rows)} claims:** " + ", ".join(f"{n} {_badge(v)}" for n, v in tally)
+        heading = f"**{len(rows)} claims:** " + ", ".join(f"{n} {badge(v)}" for n, v in tally)
         listing = table(["Claim", "Kind", "Verdict", "Rests on"], rows)
         plain = f"{len(rows)} claims: " + ", ".join(f"{n} {verdict}" for n, verdict in tally)
         stored = {MIME_TYPE: {"records": [asdict(record) for record in self.records]}}
@@ -212,9 +212,7 @@ class Claims:
         lines = []
         for lead, item in notes:
             lines.append(escape(lead + item.summary).replace("Repaired:", "**Repaired:**", 1))
-            if item.details:
-                fold = "<details><summary>The steps, each checked by machine</summary>"
-                lines += [fold, *item.details, "</details>"]
+            lines += _folded_steps(item)
         if kind == "figure" and len(notes) == len(lines) == 1:
             opening, lines = f"Stated: {statement.rstrip('.')}. {computed}", []
         else:
@@ -230,6 +228,21 @@ class Claims:
             )
         self._records[record.anchor] = record
         return record
+
+
+def show_result(statement: str, *evidence: Evidence) -> None:
+    """Show a result that the paper does not claim. It must hold, and it leaves no record."""
+    if _outcome(repr(statement), evidence) != "holds":
+        raise Undecided(f"{statement!r} does not hold. {' '.join(e.summary for e in evidence)}")
+    lines = [f"**Our result** · {escape(statement)}"]
+    for item in evidence:
+        lines += [escape(item.summary), *_folded_steps(item)]
+    show(block("claim", lines), f"Our result: {statement}")
+
+
+def _folded_steps(evidence: Evidence) -> list[str]:
+    fold = "<details><summary>The steps, each checked by machine</summary>"
+    return [fold, *evidence.details, "</details>"] if evidence.details else []
 
 
 def _outcome(ref: str, evidence: Sequence[Any]) -> str:
@@ -256,11 +269,7 @@ def _typeset(number: str) -> str:
     return escape(number).replace("-", "−").replace("+ ", "+\xa0").replace("− ", "−\xa0")
 
 
-def _badge(verdict: str) -> str:
-    return f'<b class="verdict {verdict}">{verdict}</b>'
-
-
 def _show_card(record: Record, opening: str, lines: Sequence[str]) -> None:
-    heading = f"{_badge(record.verdict)} **{escape(record.ref)}** · {escape(opening)}"
+    heading = f"{badge(record.verdict)} **{escape(record.ref)}** · {escape(opening)}"
     card = block(f"claim {record.verdict}", [heading, *lines], record.anchor)
     show(card, f"{record.ref}: {record.verdict} ({record.method})")

@@ -68,6 +68,15 @@ def show_figure(
     plt.close(figure)
 
 
+def shared_legend(figure: Any, loc: str = "upper center", **options: Any) -> None:
+    """One legend outside the panels of a figure, with each of their labels once."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    figure.legend(entries.values(), entries, loc=f"outside {loc}", **options)
+
+
 def render(figure: Any, dpi: float, **options: Any) -> Image.Image:
     """The pixels of a figure as it is now laid out."""
     raw = io.BytesIO()

@@ -5,8 +5,11 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from IPython.display import display
+
+from foodchain.model.model import Model
 
 TERM_WIDTH = 26  # characters that fit a phone: longer sums and products are cut into pieces
 LINE_WIDTH = 62  # characters that fit the page: wider fractions and matrices are taken apart
@@ -24,6 +27,31 @@ def show_equations(equations: Mapping[str, Any]) -> None:
     """
     lines = [maths(expression, name) for name, expression in equations.items()]
     show(block("equations", lines), f"<equations for {', '.join(equations)}>")
+
+
+def show_table(header: Sequence[str], rows: Iterable[Iterable[Any]], *, digits: int = 6) -> None:
+    """Show a table of numbers, text with maths between dollar signs, and lists of these."""
+
+    def text(cell: Any) -> str:
+        if isinstance(cell, list | tuple | np.ndarray):
+            return ", ".join(map(text, cell))
+        return rounded(cell, digits) if isinstance(cell, float | complex) else escape(cell)
+
+    markdown = table([*map(text, header)], ([*map(text, row)] for row in rows))
+    show(markdown, markdown)
+
+
+def show_parameters(model: Model, heading: str = "Value") -> None:
+    """Show a model's parameters and their meanings, with ``heading`` over the values."""
+    rows = [
+        [f"${sp.latex(sp.Symbol(name))}$", value, model.descriptions.get(name, "")]
+        for name, value in model.parameters.items()
+    ]
+    show_table(["Parameter", heading, "Meaning"], rows)
+
+
+def badge(verdict: str) -> str:
+    return f'<b class="verdict {verdict}">{verdict}</b>'
 
 
 def block(kind: str, paragraphs: Iterable[str], anchor: str = "") -> str:

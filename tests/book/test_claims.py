@@ -21,6 +21,7 @@ from foodchain.book import (
     prove_vacuous,
     read_claims,
     sample,
+    show_result,
     witness,
 )
 from foodchain.book.records import VERDICTS, write_claims
@@ -279,3 +280,13 @@ def test_the_skeleton_in_the_manual_runs(root, shown):
     with matplotlib.rc_context():
         exec(manual.split("```python")[1].split("```")[0], {})
     assert shown[-1]["text/plain"] == "3 claims: 3 reproduced"
+
+
+def test_a_result_of_our_own_must_hold(shown):
+    show_result("A sum is positive.", prove({"the sum": a + b > 0}))
+    assert "✓ the sum" in shown[0]["text/markdown"]
+    with pytest.raises(Undecided, match="does not hold"):
+        show_result("The first is larger.", sample(BOX, [], a > b))
+    with pytest.raises(ModelError, match="needs evidence"):
+        show_result("Trust us.")
+    assert len(shown) == 1

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 
 from foodchain import ModelError
-from foodchain.book import show_equations, show_figure
+from foodchain.book import shared_legend, show_equations, show_figure
 
 X = np.linspace(0, 1, 9)
 DRAWINGS = {
@@ -80,3 +80,12 @@ def test_a_long_expression_is_cut_between_terms_and_keeps_its_signs(shown):
     assert len(pieces) > 6
     text = "".join(pieces).replace(r"\displaystyle", "").replace("{}", "").replace(" ", "")
     assert text == rf"p=-a\Big[{sp.latex(sp.expand((a - b) ** 5))}\Big]".replace(" ", "")
+
+
+def test_a_shared_legend_has_each_label_once():
+    figure, (left, right) = plt.subplots(1, 2, layout="constrained")
+    for ax, label in [(left, "prey"), (right, "prey"), (right, "predator"), (right, "_hidden")]:
+        ax.plot(X, X, label=label)
+    shared_legend(figure)
+    assert [text.get_text() for text in figure.legends[0].texts] == ["prey", "predator"]
+    plt.close(figure)
