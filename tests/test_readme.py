@@ -27,7 +27,8 @@ def test_the_five_lines_draw_a_picture(tmp_path):
 
 def test_the_example_on_steady_states_runs(tmp_path):
     page = (ROOT / "chapters/manual/steady.md").read_text(encoding="utf-8")
-    assert run_example(page, tmp_path)[1].startswith("True hopf 0.3734")
+    complete, kind, value, *_ = run_example(page, tmp_path)[1].split()
+    assert (complete, kind, float(value)) == ("True", "hopf", pytest.approx(0.3733725, abs=1e-7))
 
 
 def test_the_counts_are_those_of_the_records():
