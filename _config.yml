@@ -43,6 +43,7 @@ sphinx:
     napoleon_attr_annotations: false
     napoleon_use_ivar: true
     nb_execution_raise_on_error: true
+    nb_merge_streams: true
     nb_render_markdown_format: myst  # maths inside HTML outputs would stay raw
     nb_mime_priority_overrides:
       - [html, application/vnd.jupyter.widget-view+json, null]
