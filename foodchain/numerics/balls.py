@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from flint import acb_mat, acb_series, arb, arb_mat, ctx, fmpq
+from scipy.sparse.csgraph import connected_components
 
 PRECISION = 320
 _POLISH_STEPS = 150  # enough for the linear convergence at a multiple root
 _POLISHED = 1e-70
 _POLISHED_SLOWLY = 1e-24
+_POLISH_STALLED = 1e-19  # at a triple root, the damping halts progress about here
 _POLISH_REACH = 1e-2
 
 _precision_lock = threading.RLock()
@@ -57,8 +59,9 @@ def _power(base: Any, exponent: Any) -> Any:
     return base ** _constant_term(exponent)
 
 
-def _height(x: Any) -> arb:
-    return _constant_term(x).mid()
+def _height(x: Any) -> float:
+    """Rounded, so that the differences in `polish` all stay on one side of a tie."""
+    return float(_constant_term(x))
 
 
 _OPERATIONS: dict[type, Any] = {
@@ -93,14 +96,25 @@ def evaluate(expression: sp.Expr, known: dict[sp.Expr, Any]) -> Any:
     return result
 
 
+def diagonal_blocks(matrix: list[list[Any]]) -> Iterator[list[list[Any]]]:
+    """Those of the matrix once it is permuted to block triangular form."""
+    coupled = np.array([[not entry.is_zero() for entry in row] for row in matrix])
+    count, labels = connected_components(coupled, connection="strong")
+    for block in (np.flatnonzero(labels == label) for label in range(count)):
+        yield [[matrix[i][j] for j in block] for i in block]
+
+
 def eigenvalues(matrix: arb_mat) -> np.ndarray:
     """By falling real part. A part that cannot be told from zero is exactly zero."""
-    size = matrix.nrows()
     if not all(entry.is_finite() for entry in matrix.entries()):
-        return np.full(size, complex(np.nan))
-    zeros = next(k for k, c in enumerate(matrix.charpoly().coeffs()) if not c.contains(0))
-    found = sorted(map(complex, acb_mat(matrix.mid()).eig(algorithm="approx")), key=abs)
-    values = np.array([0j] * zeros + found[zeros:])
+        return np.full(matrix.nrows(), complex(np.nan))
+    found: list[complex] = []
+    # Taken whole, a chain of k equal stages would keep only a k-th of the digits.
+    for block in map(arb_mat, diagonal_blocks(matrix.tolist())):
+        zeros = next(k for k, c in enumerate(block.charpoly().coeffs()) if not c.contains(0))
+        roots = sorted(map(complex, acb_mat(block.mid()).eig(algorithm="approx")), key=abs)
+        found += [0j] * zeros + roots[zeros:]
+    values = np.array(found)
     for part in (values.real, values.imag):
         part[abs(part) < 1e4 * _POLISHED_SLOWLY * abs(values)] = 0
     return values[np.lexsort((-values.imag, -values.real))]
@@ -122,14 +136,14 @@ def polish(
     """
     x, count = [arb(float(v)) for v in start], len(start)
     nudge, previous = arb(2) ** (-PRECISION // 2), math.inf
-    for _ in range(_POLISH_STEPS if count else 0):
+    for left in reversed(range(_POLISH_STEPS if count else 0)):
         here = residual(x)
         moved = [residual([*x[:j], x[j] + nudge * sizes[j], *x[j + 1 :]]) for j in range(count)]
         rows = [[(m[i] - here[i]) / nudge for m in moved] + [here[i]] for i in range(count)]
         if not all(entry.is_finite() for row in rows for entry in row):
             return None
         rows = [[snapped(entry).mid() for entry in row] for row in rows]
-        rows = [[entry / (max(map(abs, row)) or 1) for entry in row] for row in rows]
+        rows = [[e if e.is_zero() else e / max(map(abs, row)) for e in row] for row in rows]
         slopes, errors = arb_mat([r[:-1] for r in rows]), arb_mat([r[-1:] for r in rows])
         normal = slopes.transpose() * slopes
         for i in range(count):  # a line of roots makes the matrix singular
@@ -139,10 +153,11 @@ def polish(
         length = max(abs(float(d)) for d in step)
         if not length < _POLISH_REACH:
             return None
-        if length < _POLISHED or 0.1 * previous < length < _POLISHED_SLOWLY:
+        enough = _POLISHED if left else _POLISH_STALLED
+        if length < enough or 0.1 * previous < length < _POLISHED_SLOWLY:
             if max(abs(float(e)) for e in errors.entries()) > 1e4 * _POLISHED_SLOWLY:
                 return None
-            radius = 100 * max(length, _POLISHED)
+            radius = 100 * max(length, enough)
             return [arb(v, radius * size) for v, size in zip(x, sizes, strict=True)]
         previous = length
     return None if count else []

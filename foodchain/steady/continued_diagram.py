@@ -15,7 +15,7 @@ from ..model.tables import Array
 from ..numerics import balls
 from .face_curve import Axis, FaceCurve
 from .linearisation import Local
-from .multistart import embedded, is_isolated, newton, search, typical_sizes
+from .multistart import confirmed, embedded, is_isolated, newton, search, typical_sizes
 from .normal_forms import classify
 from .results import Bifurcation, Branch
 
@@ -47,7 +47,8 @@ class ContinuedDiagram:
             state, value = seeds.pop(0)
             if any(curve.passes(state, value) for curve in curves):
                 continue
-            if is_isolated(model.system, self.axis.values(value), state):
+            isolated = is_isolated(model.system, self.axis.values(value), state)
+            if isolated and confirmed(model, state, (index, arb(value))):
                 curves.append(FaceCurve(self.axis, state, value))
                 for point in self._record(curves[-1]):
                     seeds += self._switch(point)
@@ -59,7 +60,14 @@ class ContinuedDiagram:
         states = curve.states(curve.nodes)
         values = self.axis.value(curve.nodes[:, -1]).clip(*self.axis.bounds)
         rates, changes = curve.growth_rates(), curve.changes()
-        found = {i: point for i in changes if (point := self._polished(states[i], values[i]))}
+
+        def eigenvalues(i: int) -> Array:
+            varied = self.axis.index, arb(values[i])
+            return Local(self.model, [*map(arb, states[i])], varied).eigenvalues
+
+        # An eigenvalue that is zero all along the curve is not the one that crosses.
+        lasting = min(eigenvalues(len(values) * k // 7).tolist().count(0) for k in (2, 4))
+        found = {i: p for i in changes if (p := self._polished(states[i], values[i], lasting))}
         turns = 1 + np.flatnonzero(np.diff(values)[:-1] * np.diff(values)[1:] < 0)
         cuts, new = {0, *changes, *turns, len(values) - 1}, list(found.values())
         # A point exactly at an end of the range shows no change of sign.
@@ -68,7 +76,7 @@ class ContinuedDiagram:
             if min(curve.nodes[end, -1], 1 - curve.nodes[end, -1]) < 1e-9:
                 values[end] = self.axis.bounds[round(curve.nodes[end, -1])]
                 if size.min() <= 1e-9 * abs(rates).max() and (
-                    point := self._polished(states[end], values[end])
+                    point := self._polished(states[end], values[end], lasting)
                 ):
                     new.append(point)
         for first, last in pairwise(sorted(cuts)):
@@ -76,13 +84,14 @@ class ContinuedDiagram:
             if extent < _SLIVER and len({found[i].value for i in (first, last) if i in found}) < 2:
                 continue
             order = slice(None, None, 1 if values[first] <= values[last] else -1)
-            stable = np.median(rates[first : last + 1, -1]) < 0
             part = slice(first, last + 1)
+            smooth = np.isfinite(eigenvalues((first + last) // 2)).all()
+            stable = smooth and np.median(rates[part, -1]) < 0
             self.branches.append(Branch(values[part][order], states[part][order], bool(stable)))
         self.points += new
         return new
 
-    def _polished(self, state: Array, value: float) -> Bifurcation | None:
+    def _polished(self, state: Array, value: float, lasting: int) -> Bifurcation | None:
         """Solve for the bifurcation beside this equilibrium, in high precision."""
         present, index, (low, high) = state > 0, self.axis.index, self.axis.bounds
 
@@ -91,9 +100,6 @@ class ContinuedDiagram:
 
         start = [*state[present], value]
         eigenvalues = local([arb(x) for x in start]).eigenvalues
-        # An eigenvalue that is zero all along the curve is not the one that crosses.
-        elsewhere = local([*map(arb, start[:-1]), arb(value + 1e-3 * (high - low))]).eigenvalues
-        lasting = min(np.count_nonzero(e == 0) for e in (eigenvalues, elsewhere))
         moving = eigenvalues[np.argsort(abs(eigenvalues))][lasting:]
         if not len(moving):
             return None

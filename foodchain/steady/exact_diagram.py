@@ -13,11 +13,10 @@ from itertools import pairwise
 
 import numpy as np
 from flint import arb
-from scipy.sparse.csgraph import connected_components
 
 from ..model.model import Model
 from ..numerics import algebraic
-from ..numerics.balls import hurwitz_matrix
+from ..numerics.balls import diagonal_blocks, hurwitz_matrix
 from ..numerics.elimination import (
     Budget,
     Chain,
@@ -73,6 +72,7 @@ class ExactDiagram:
         for point in (exact.balls() for exact in points):
             position = point[self.form.count]
             inside = not (position < self.low or position > self.high)
+            inside |= float(position + self.form.origin) in self.bounds  # as 1/3 is, once rounded
             if inside and (found := classify(self._local(point))):
                 (self._lines if continuum else self.points).append(found)
                 positions.append(position)
@@ -130,11 +130,8 @@ class ExactDiagram:
         """For each diagonal block of the Jacobian: a zero eigenvalue, and two that sum to zero."""
         pencil, budget = self.form.pencil(present), self.form.budget
         explicit = [link for link in chain.links if link.degree == 1]
-        coupled = np.array([[bool(entry) for entry in row] for row in pencil])
-        count, labels = connected_components(coupled, connection="strong")
-        for block in (np.flatnonzero(labels == label) for label in range(count)):
-            characteristic = _determinant([[pencil[i][j] for j in block] for i in block], budget)
-            reduced = remainder(characteristic, explicit, budget)
+        for block in diagonal_blocks(pencil):
+            reduced = remainder(_determinant(block, budget), explicit, budget)
             terms = coefficients(reduced, len(self.form.gens) - 1)
             while self._vanishes(terms[0], chain):  # an eigenvalue that is always zero
                 del terms[0]

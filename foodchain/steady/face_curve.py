@@ -16,6 +16,7 @@ _LONGEST_STEP = 0.04
 _MOST_STEPS = 5000
 _LOG_RANGE = 18.0  # a population that has fallen or grown by e to this power has left the face
 _LOG_KNEE = 1e-3  # the stretch is logarithmic above this fraction of the range's larger end
+_LOWEST_KNEE = 1e-15  # or above its smaller end, if that is less but not zero, down to this
 _ON_CURVE = 2e-3
 _SHORTEST_STEP = 1e-6
 _REFINEMENTS = 20
@@ -31,7 +32,8 @@ class Axis:
     bounds: tuple[float, float]
 
     def _stretch(self) -> tuple[float, float, float]:
-        knee = _LOG_KNEE * max(map(abs, self.bounds))
+        near, far = sorted(map(abs, self.bounds))
+        knee = min(_LOG_KNEE * far, max(near, _LOWEST_KNEE * far) if near else far)
         low, high = np.arcsinh(np.divide(self.bounds, knee))
         return knee, low, high - low
 

@@ -1,7 +1,7 @@
 """The vector field near one equilibrium, in ball arithmetic."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,18 @@ class Local:
         for k, entry in enumerate(entries):
             if not entry.is_finite():
                 entries[k] = self._limit(*divmod(k, count))
+            elif self._on_kink(self.system.jacobian[k]):
+                entries[k] = arb("nan")
         return arb_mat(count, count, entries)
+
+    def _on_kink(self, entry: sp.Expr) -> bool:
+        """Whether a Jacobian entry depends on which side of a tie in min or max is taken."""
+        for step in _steps(entry):
+            if balls.evaluate(step.args[0], self._known).contains(0):
+                low, high = (balls.evaluate(entry, {**self._symbols, step: arb(k)}) for k in (0, 1))
+                if not low.overlaps(high):
+                    return True
+        return False
 
     def _limit(self, row: int, column: int) -> arb:
         """A Jacobian entry such as x·x^(θ − 1) at x = 0, from just inside the orthant."""
@@ -86,6 +97,11 @@ class Local:
     def equilibrium(self, isolated: bool = True) -> Equilibrium:
         kind = _kind(self.eigenvalues) if isolated else "non-isolated"
         return Equilibrium(self.model.species, self.floats, self.eigenvalues, kind)
+
+
+@lru_cache(maxsize=4096)
+def _steps(entry: sp.Expr) -> set[sp.Expr]:
+    return entry.atoms(sp.Heaviside)
 
 
 def _kind(eigenvalues: Array) -> str:

@@ -146,23 +146,27 @@ def embedded(part: list[arb], present: Array) -> list[arb]:
     return [next(remaining) if here else arb(0) for here in present]
 
 
+def confirmed(model: Model, state: Array, varied: tuple[int, arb] | None = None) -> Local | None:
+    """The equilibrium in high precision, or None if only round-off made the state look like one."""
+    present = state > 0
+
+    def residual(part: list[arb]) -> list[arb]:
+        rates = Local(model, embedded(part, present), varied).rates
+        return [rates[i] for i in np.flatnonzero(present)]
+
+    root = balls.polish(residual, [*state[present]], [*state[present]])
+    return None if root is None else Local(model, embedded(root, present), varied)
+
+
 def searched_equilibria(model: Model) -> list[Equilibrium]:
     found: list[Equilibrium] = []
     lines = set()
     for state in search(model.system, model.values):
-        present, isolated = state > 0, is_isolated(model.system, model.values, state)
-        if not isolated and tuple(present) in lines:
+        face, isolated = tuple(state > 0), is_isolated(model.system, model.values, state)
+        if (not isolated and face in lines) or not (local := confirmed(model, state)):
             continue
-
-        def residual(part: list[arb], present: Array = present) -> list[arb]:
-            rates = Local(model, embedded(part, present)).rates
-            return [rates[i] for i in np.flatnonzero(present)]
-
-        if (root := balls.polish(residual, [*state[present]], [*state[present]])) is None:
-            continue
-        equilibrium = Local(model, embedded(root, present)).equilibrium(isolated)
         if not isolated:
-            lines.add(tuple(present))
-        if not any(np.allclose(equilibrium.state, e.state, rtol=1e-12, atol=0) for e in found):
-            found.append(equilibrium)
+            lines.add(face)
+        if not any(np.allclose(local.floats, e.state, rtol=1e-12, atol=0) for e in found):
+            found.append(local.equilibrium(isolated))
     return found

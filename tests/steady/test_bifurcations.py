@@ -56,6 +56,22 @@ def test_one_species_normal_forms(diagram, equation, bounds, expected):
     assert summary(diagram({"x": equation}, bounds)) == expected
 
 
+@pytest.mark.parametrize("bounds", [(1, 3), (1e-3, 1e12)])
+def test_rosenzweig_macarthur_in_a_tight_or_a_vast_range(diagram, bounds):
+    equations = {"x": "x(1 - x/p) - x*y/(1 + x)", "y": "y(x/(1 + x) - 1/2)"}
+    assert summary(diagram(equations, bounds)) == [("transcritical", 1), ("hopf", 3)]
+
+
+@pytest.mark.parametrize("bounds", [(0, 1 / 3), (1 / 3, 1)])
+def test_a_point_at_an_end_that_no_float_can_hold(diagram, bounds):
+    assert summary(diagram({"x": "x(3p - 1 - x)"}, bounds)) == [("transcritical", 1 / 3)]
+
+
+def test_round_off_makes_no_branch(diagram):
+    found = diagram({"x": "x(1 - x)(x - 0.5) + 0.5x", "y": "p - y"}, (1, 2))  # x' = x²(1.5 - x)
+    assert [branch.states[0, 0] for branch in found.branches] == pytest.approx([0, 1.5])
+
+
 def test_a_neutral_saddle_is_no_bifurcation(diagram):
     assert diagram({"x": "p(x - 1)", "y": "1 - y"}, (0.5, 2)).points == ()
 

@@ -108,10 +108,36 @@ def test_extra_food_has_a_line_where_food_balances_death():
             {"x": "x(1 - (x/4)^0.5) - x*y", "y": "y(x - 1)"},
             {(0, 0): "saddle", (4, 0): "saddle", (1, 0.5): "stable focus"},
         ),
+        # Two sexes die out here, though the mean of the slopes on the two sides says they grow.
+        ({"f": "2min(f, m) - f", "m": "2min(f, m) - 3m"}, {(0, 0): "non-smooth"}),
+        (
+            {"S": "1 - S - x*min(S, R)", "R": "1 - R - x*min(S, R)", "x": "x(min(S, R) - 0.2)"},
+            {(1, 1, 0): "saddle", (0.2, 0.2, 4): "non-smooth"},
+        ),
     ],
 )
 def test_other_functions_are_searched_and_say_so(equations, expected):
     assert listing(equations) == (expected, False)
+
+
+def test_the_search_finds_a_triple_root():
+    found, _ = listing({"x": "2/(1 + y^n) - x", "y": "2/(1 + x^n) - y"}, n=2)
+    assert found == {(1, 1): "non-hyperbolic"}
+
+
+def test_the_search_finds_a_face_that_is_all_equilibria():
+    model = fc.Model({"S": "-S*I*exp(-I)", "I": "S*I*exp(-I) - I/5"})
+    assert [(e.present, e.kind) for e in fc.find_equilibria(model)] == [
+        ((), "non-hyperbolic"),
+        (("S",), "non-isolated"),
+    ]
+
+
+def test_a_chain_of_equal_stages_is_a_node_in_any_order():
+    stages = {x: f"{chr(ord(x) - 1) if x > 'a' else 1} - {x}" for x in "dafbhcge"}
+    (found,) = fc.find_equilibria(fc.Model(stages))
+    assert found.kind == "stable node"
+    assert found.eigenvalues.tolist() == [-1] * 8
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
