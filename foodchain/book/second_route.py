@@ -57,7 +57,7 @@ def scipy_run(
     tolerance: float = 1e-11,
     ceiling: float = 1e300,
 ) -> ScipyRun:
-    """Integrate the logarithms of the populations with SciPy's LSODA, from time 0.
+    """Integrate the logarithms of the populations with SciPy's DOP853, from time 0.
 
     Small populations keep their digits, even beyond the range of floating point. The run ends
     early if one passes ``ceiling``. Each species must be a factor of its own equation.
@@ -74,16 +74,17 @@ def scipy_run(
         return np.log(ceiling) - logs.max()
 
     headroom.terminal = True  # type: ignore[attr-defined]
-    run = solve_ivp(
-        lambda _, logs: rates(values, *np.exp(logs)),
-        (0, times[-1]),
-        np.log(start),
-        "LSODA",
-        t_eval=times,
-        events=headroom,
-        rtol=tolerance,
-        atol=tolerance,
-    )
+    with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
+        run = solve_ivp(
+            lambda _, logs: rates(values, *np.exp(logs)),
+            (0, times[-1]),
+            np.log(start),
+            "DOP853",
+            t_eval=times,
+            events=headroom,
+            rtol=tolerance,
+            atol=tolerance,
+        )
     if not run.success:
         raise Undecided(f"SciPy could not finish the run. {run.message}")
     logs = np.reshape(run.y, (len(start), -1)).T
