@@ -1,12 +1,14 @@
 """Checks on what users pass to the solvers."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from numpy.typing import ArrayLike
 
 from .errors import ModelError, brief, suggest
-from .model import Model
+from .model import Model, with_start
 from .tables import Array
 from .tokens import canonical
 
@@ -20,15 +22,19 @@ def check_parameter(model: Model, name: str) -> int:
     """The position of the parameter in `model.values`."""
     check_model(model)
     names = [canonical(known) for known in model.parameters]
-    if not isinstance(name, str) or canonical(name) not in names:
+    if not isinstance(name, str | sp.Symbol) or canonical(str(name)) not in names:
         raise ModelError(f"Unknown parameter {brief(name)}.{suggest(name, model.parameters)}")
-    return names.index(canonical(name))
+    return names.index(canonical(str(name)))
 
 
 def check_start(model: Model, start: ArrayLike) -> Array:
     """One start, or an array of them with the species along the last axis."""
     check_model(model)
     wanted = f"one number for each of {', '.join(model.species)}"
+    if start is None:
+        raise ModelError(f"The start is None, as it is for a model with no [start]. Give {wanted}.")
+    if isinstance(start, Mapping):
+        return np.array(with_start(model, start).start)
     try:
         if np.iscomplexobj(start):
             raise TypeError

@@ -30,6 +30,8 @@ def table(entries: Any, what: str, most: int = limits.NAMES) -> dict[str, Any]:
 
 def exact_number(value: Any, what: str) -> sp.Rational:
     """A number as it was written: 0.1 is 1/10, and "1/3" is a third."""
+    if getattr(value, "shape", None) == ():  # as NumPy and SciPy often return a number
+        value = value.item()
     if isinstance(value, str):
         if len(value) > limits.NUMBER_LENGTH:
             raise ModelError(f"In {what}: longer than {limits.NUMBER_LENGTH} characters.")

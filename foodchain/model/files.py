@@ -52,7 +52,9 @@ def load_model(source: str | os.PathLike[str]) -> Model:
         if os.path.isdir(path) and source:
             raise ModelError(f"{brief(str(source), 200)} is a folder. Give a .toml file.")
         nearby = [str(other) for other in _neighbours(path)]
+        meant = f"{path}.toml"
         hint = suggest(source, bundled_models() + nearby)
+        hint = f" Did you mean {meant!r}?" if meant in nearby else hint
         raise ModelError(
             f"No bundled model or model file is called {brief(str(source), 200)}.{hint}"
         )

@@ -151,3 +151,10 @@ def test_a_damaged_file_gives_a_model_or_a_model_error(load):
         except fc.ModelError:
             continue
     assert 20 < opened < 280
+
+
+def test_a_forgotten_suffix_is_suggested(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("rm.toml").touch()
+    with pytest.raises(fc.ModelError, match=r"Did you mean 'rm\.toml'"):
+        fc.load_model("rm")

@@ -111,3 +111,12 @@ def deep():
 def test_bad_input_names_the_cause(call, expected):
     with pytest.raises(fc.ModelError, match=expected):
         call()
+
+
+def test_the_solvers_take_what_model_takes():
+    model = fc.Model({"x": "x(r - x)", "y": "-y"}, {"r": np.array(1.0)})
+    end = fc.simulate(model, {"y": 2, "x": 1}, 1).states[-1]
+    assert end == pytest.approx([1, 2 / math.e])
+    assert fc.find_bifurcations(model, sp.Symbol("r"), (-1, 1)).points[0].value == 0
+    with pytest.raises(fc.ModelError, match=r"no \[start\]"):
+        fc.simulate(model, model.start, 1)
