@@ -15,6 +15,7 @@ from .simulate import CAUSES, MAX_STEPS, TOLERANCE, check_one_start, statuses
 # A segment's spread is ln(largest / smallest stretch). Beyond some 20, rounding hides the last.
 AIMED_SPREAD, WIDEST_SPREAD = 9, 14
 MOST_SEGMENTS = 200_000
+TRIAL_SEGMENTS = 2000  # from here on, a pace ten times too slow ends the attempt
 DYING = 1e-9  # a species whose peak falls by this factor between the run's halves is dying out
 
 
@@ -80,7 +81,7 @@ def _stretches(flow: Flow, run: Array, duration: float, kept: Array, peak: Array
         return _log_diagonal(np.linalg.qr((weights[:, None] * frame)[largest_first]).R)
 
     total, end, span = -in_populations(), run["time"][0] + duration, duration * 2.0**-20
-    for _ in range(MOST_SEGMENTS):
+    for count in range(MOST_SEGMENTS):
         trial = run.copy()
         trial["end"] = min(run["time"][0] + span, end)
         phi = flow.advance(trial, MAX_STEPS)[0][np.ix_(kept, kept)]
@@ -93,11 +94,12 @@ def _stretches(flow: Flow, run: Array, duration: float, kept: Array, peak: Array
             run[:], frame, total = trial, turned, total + logs
             if run["time"][0] >= end:
                 return total + in_populations()
-        if run["time"][0] + span * MOST_SEGMENTS * 2.0**20 < end:
+        done = 1 - (end - run["time"][0]) / duration
+        if count >= TRIAL_SEGMENTS and 10 * done < count / MOST_SEGMENTS:
             break
     raise ModelError(
         f"The exponents are too far apart to follow past t = {run['time'][0]:.6g}: the model is "
-        "stiff. Shorten the duration."
+        "stiff. Shorten the duration, or skip a stiff beginning with transient."
     )
 
 

@@ -48,3 +48,8 @@ def test_lorenz_spectrum():
 def test_failures_are_named(duration, cause):
     with pytest.raises(fc.ModelError, match=cause):
         fc.lyapunov_exponents(fc.Model({"x": "x^2"}), [1], duration)
+
+
+def test_a_stiff_spectrum_is_refused_early():
+    with pytest.raises(fc.ModelError, match=r"past t = 0\.0.*stiff"):
+        fc.lyapunov_exponents(fc.Model({"x": "1 - x", "y": "1e6(x - y)"}), [2, 1], 100)
