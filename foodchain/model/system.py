@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
+from sympy.codegen.cfunctions import expm1, log1p
 
 from .tables import Array
 
@@ -46,7 +47,7 @@ class System:
         # Users' names never reach the generated code.
         safe = {s: sp.Symbol(f"a{i}") for i, s in enumerate(self.variables + self.parameters)}
         used = [(i, e) for i, e in enumerate(expressions) if e != 0]
-        renamed = [sp.sympify(e, strict=True).xreplace(safe) for _, e in used]
+        renamed = [uncancelled(sp.sympify(e, strict=True)).xreplace(safe) for _, e in used]
         positions = np.array([i for i, _ in used], int)
         code = sp.lambdify(list(safe.values()), renamed, "numpy", docstring_limit=0)
 
@@ -92,6 +93,24 @@ def derivative(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if isinstance(expression, sp.Heaviside):  # from min and max; flat away from the kink
         return sp.S.Zero
     return expression.diff(x)
+
+
+def uncancelled(expression: sp.Expr) -> sp.Expr:
+    """With 1 - exp(-x) and log(1 + x) in forms that keep their digits when x is tiny."""
+    if not expression.has(sp.exp, sp.log):
+        return expression
+    return expression.replace(lambda part: part.has(sp.exp, sp.log), _uncancelled)
+
+
+def _uncancelled(expression: sp.Expr) -> sp.Expr:
+    if isinstance(expression, sp.log) and expression.args[0].as_coeff_Add()[0] == 1:
+        return log1p(expression.args[0] - 1)
+    terms = sp.Add.make_args(expression)
+    for term in terms:
+        for power in (f for f in sp.Mul.make_args(term) if isinstance(f, sp.exp)):
+            if -(weight := term / power) in terms:
+                return expression - term + weight + weight * expm1(power.args[0])
+    return expression
 
 
 def _divided(expression: sp.Expr, x: sp.Symbol) -> sp.Expr | None:

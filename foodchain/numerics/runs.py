@@ -11,9 +11,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
-from sympy.codegen.cfunctions import expm1, log1p
 
-from ..model.system import System, derivative
+from ..model.system import System, derivative, uncancelled
 from ..model.tables import Array
 
 DEPTH_BITS = 200
@@ -55,26 +54,13 @@ class Equations:
     def slopes(self) -> tuple[sp.Expr, ...]:
         """The time derivative of each level: see `levels`."""
         pairs = zip(self.system.rhs, self.rates, strict=True)
-        slopes = (f if rate is None else rate for f, rate in pairs)
-        return tuple(f.replace(lambda e: e.has(sp.exp, sp.log), _uncancelled) for f in slopes)
+        return tuple(uncancelled(f if rate is None else rate) for f, rate in pairs)
 
     @cached_property
     def derivatives(self) -> sp.ImmutableMatrix:
         """Of each slope, with respect to each variable."""
         variables = self.system.variables
         return sp.ImmutableMatrix([[derivative(f, x) for x in variables] for f in self.slopes])
-
-
-def _uncancelled(expression: sp.Expr) -> sp.Expr:
-    """1 - exp(-x) and log(1 + x) in forms that keep their digits when x is tiny."""
-    if isinstance(expression, sp.log) and expression.args[0].as_coeff_Add()[0] == 1:
-        return log1p(expression.args[0] - 1)
-    terms = sp.Add.make_args(expression)
-    for term in terms:
-        for power in (f for f in sp.Mul.make_args(term) if isinstance(f, sp.exp)):
-            if -(weight := term / power) in terms:
-                return expression - term + weight + weight * expm1(power.args[0])
-    return expression
 
 
 def run_type(system: System) -> np.dtype:

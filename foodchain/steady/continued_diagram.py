@@ -26,6 +26,7 @@ _SWITCH_OFFSETS = (-1e-2, -1e-4, 1e-4, 1e-2)  # along the stretched axis
 _SWITCH_DISTANCES = np.geomspace(1e-4, 1, 5)
 _MOST_CURVES = 2000
 _SLIVER = 1e-4  # this close to a branch point, nodes stray between the branches
+_UPRIGHT = 1e-5  # as a species fades out, the parameter stands still and round-off takes over
 
 
 class ContinuedDiagram:
@@ -61,12 +62,11 @@ class ContinuedDiagram:
         values = self.axis.value(curve.nodes[:, -1]).clip(*self.axis.bounds)
         rates, changes = curve.growth_rates(), curve.changes()
 
-        def eigenvalues(i: int) -> Array:
-            varied = self.axis.index, arb(values[i])
-            return Local(self.model, [*map(arb, states[i])], varied).eigenvalues
+        def node(i: int) -> Local:
+            return Local(self.model, [*map(arb, states[i])], (self.axis.index, arb(values[i])))
 
         # An eigenvalue that is zero all along the curve is not the one that crosses.
-        lasting = min(eigenvalues(len(values) * k // 7).tolist().count(0) for k in (2, 4))
+        lasting = min(node(len(values) * k // 7).eigenvalues.tolist().count(0) for k in (2, 4))
         found = {i: p for i in changes if (p := self._polished(states[i], values[i], lasting))}
         turns = 1 + np.flatnonzero(np.diff(values)[:-1] * np.diff(values)[1:] < 0)
         cuts, new = {0, *changes, *turns, len(values) - 1}, list(found.values())
@@ -80,13 +80,15 @@ class ContinuedDiagram:
                 ):
                     new.append(point)
         for first, last in pairwise(sorted(cuts)):
-            extent = np.ptp(curve.nodes[first : last + 1] / curve.units, axis=0).max()
-            if extent < _SLIVER and len({found[i].value for i in (first, last) if i in found}) < 2:
+            part = slice(first, last + 1)
+            extent = np.ptp(curve.nodes[part] / curve.units, axis=0)
+            slight = extent.max() < _SLIVER or extent[-1] < _UPRIGHT
+            if slight and len({found[i].value for i in (first, last) if i in found}) < 2:
                 continue
             order = slice(None, None, 1 if values[first] <= values[last] else -1)
-            part = slice(first, last + 1)
-            smooth = np.isfinite(eigenvalues((first + last) // 2)).all()
-            stable = smooth and np.median(rates[part, -1]) < 0
+            middle = node((first + last) // 2)
+            kinked = any(map(middle.on_kink, self.model.jacobian.flat()))
+            stable = not kinked and np.median(rates[part, -1]) < 0
             self.branches.append(Branch(values[part][order], states[part][order], bool(stable)))
         self.points += new
         return new

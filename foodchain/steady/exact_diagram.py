@@ -94,7 +94,7 @@ class ExactDiagram:
             for piece in decompose([*chain.equations, condition], chain.nonzero, present, budget):
                 cuts += self._candidates(piece)
         for low, high in self._occupied(chain, cuts):
-            self.branches += self._graphs(chain, low, high)
+            self.branches += (b for b in self._graphs(chain, low, high) if np.ptp(b.values))
 
     def _fibre(self, chain: Chain, position: arb) -> list[list[arb]]:
         return algebraic.fibre(chain, position, len(self.form.gens))

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from ..model.model import Model
-from ..model.system import derivative
+from ..model.system import Function, derivative
 from ..model.tables import Array
 from ..numerics.continuation import DenseCurve, Point, correct, follow
 
@@ -15,11 +15,14 @@ _UNITS = (5.0, 0.1)  # the change in each that counts as length one
 _LONGEST_STEP = 0.04
 _MOST_STEPS = 5000
 _LOG_RANGE = 18.0  # a population that has fallen or grown by e to this power has left the face
+_DEEPEST = 100.0
 _LOG_KNEE = 1e-3  # the stretch is logarithmic above this fraction of the range's larger end
 _LOWEST_KNEE = 1e-15  # or above its smaller end, if that is less but not zero, down to this
+_INSET = 1e-6  # from an end of the range at which the equations are singular
 _ON_CURVE = 2e-3
 _SHORTEST_STEP = 1e-6
 _REFINEMENTS = 20
+_CROWDED = 8  # halvings at once within one first step, for each species; more are round-off
 _NEUTRAL = 1e-12  # a real part under this fraction of the largest eigenvalue is round-off
 
 
@@ -53,6 +56,14 @@ class Axis:
         """All the model's parameters, with the varied one replaced."""
         varied = np.arange(len(self.model.values)) == self.index
         return np.where(varied, np.asarray(value)[..., None], self.model.values)
+
+
+def _on_face(derivatives: Function, states: Array, values: Array) -> Array:
+    """With any 0·∞, as in yᵐ log y at y = 0, taken from just inside the orthant."""
+    found = derivatives(states, values)
+    if not np.isnan(found).any():
+        return found
+    return np.where(np.isnan(found), derivatives(np.maximum(states, 1e-300), values), found)
 
 
 class FaceCurve:
@@ -93,29 +104,35 @@ class FaceCurve:
     def _residual_slopes(self, position: Array) -> Array:
         state, values = self._arguments(position)
         x = state[self.present]
-        slopes = self._slopes(state, values)[self.present][:, [*self.present, True]]
+        slopes = _on_face(self._slopes, state, values)[self.present][:, [*self.present, True]]
         slopes *= np.append(x, self.axis.slope(position[-1])) / x[:, None]
         slopes[:, :-1] -= np.diag(self._rhs(state, values)[self.present] / x)
         return slopes
 
     def _walk(self, start: Point) -> tuple[list[Array], bool]:
         """The nodes in one direction, and whether they came back to the start."""
-        nodes, highest = [], start.position[:-1]
+        nodes: list[Array] = []
+        highest = start.position[:-1]
         for before, after in follow(start, max_step=_LONGEST_STEP, max_steps=_MOST_STEPS):
             position = after.position
             if not 0 <= position[-1] <= 1:
                 chord = position - before.position
-                guess = position - chord * (position[-1] - position[-1].clip(0, 1)) / chord[-1]
-                if end := correct(self._curve, guess, np.eye(len(guess))[-1]):
-                    nodes.append(end.position)
+                for inset in (0, _INSET):
+                    beyond = position[-1] - position[-1].clip(inset, 1 - inset)
+                    guess = position - chord * beyond / chord[-1]
+                    if end := correct(self._curve, guess, np.eye(len(guess))[-1]):
+                        return [*nodes, end.position], False
                 break
             aligned = len(nodes) > 5 and before.tangent @ (start.tangent / self.units**2) > 0.5
             if aligned and self._near(start.position, np.array([nodes[-1], position])):
                 return [*nodes, start.position], True
             nodes.append(position)
             highest = np.maximum(highest, position[:-1])
-            moved = np.maximum(highest - position[:-1], position[:-1] - start.position[:-1])
-            if (moved > _LOG_RANGE).any():
+            fallen = (highest - position[:-1]).max(initial=0)
+            # A population may also dwindle all across the range, and never leave the face.
+            stands_still = abs(position[-1] - before.position[-1]) < _INSET
+            grown = (position[:-1] - start.position[:-1]).max(initial=0)
+            if grown > _LOG_RANGE or fallen > (_LOG_RANGE if stands_still else _DEEPEST):
                 break
         return nodes, False
 
@@ -130,10 +147,7 @@ class FaceCurve:
 
     def growth_rates(self) -> Array:
         """The eigenvalues' real parts at each node, rising."""
-        states, values = self._arguments(self.nodes)
-        jacobians = self._jacobian(states, values)
-        inside = self._jacobian(np.maximum(states, 1e-200), values)  # for 0·∞ on the face
-        jacobians = np.where(np.isnan(jacobians), inside, jacobians)
+        jacobians = _on_face(self._jacobian, *self._arguments(self.nodes))
         eigenvalues = np.linalg.eigvals(np.nan_to_num(jacobians, posinf=1e150, neginf=-1e150))
         smallest = _NEUTRAL * abs(eigenvalues).max(axis=1, keepdims=True)
         return np.sort(np.where(abs(eigenvalues.real) > smallest, eigenvalues.real, 0), axis=1)
@@ -144,12 +158,16 @@ class FaceCurve:
 
     def _refine(self) -> None:
         """Halve each step that holds a change, or that could hide two which cancel."""
+        first_step, noisy = np.arange(len(self.nodes)), np.zeros(len(self.nodes), bool)
         for _ in range(_REFINEMENTS):
             size = abs(self.growth_rates())
             low, high = np.minimum(size[:-2], size[2:]), np.maximum(size[:-2], size[2:])
             dips = np.flatnonzero((size[1:-1] < np.minimum(low, high / 2)).any(axis=1))
+            wanted = np.unique([*self.changes(), *dips, *(dips + 1)]).astype(int)
+            crowds = np.bincount(first_step[wanted], minlength=len(noisy))
+            noisy |= crowds > _CROWDED * len(self.present)
             steps, middles = [], []
-            for step in sorted({*self.changes(), *dips, *(dips + 1)}):
+            for step in wanted[~noisy[first_step[wanted]]]:
                 left, right = self.nodes[step : step + 2]
                 long = np.linalg.norm((right - left) / self.units) > _SHORTEST_STEP
                 if long and (middle := correct(self._curve, (left + right) / 2, right - left)):
@@ -158,3 +176,5 @@ class FaceCurve:
             if not steps:
                 break
             self.nodes = np.insert(self.nodes, steps, middles, axis=0)
+            first_step = np.insert(first_step, steps, first_step[np.array(steps) - 1])
+        self.nodes = self.nodes[~noisy[first_step] | (np.diff(first_step, prepend=-1) > 0)]

@@ -41,11 +41,11 @@ class Local:
         for k, entry in enumerate(entries):
             if not entry.is_finite():
                 entries[k] = self._limit(*divmod(k, count))
-            elif self._on_kink(self.system.jacobian[k]):
+            elif self.on_kink(self.system.jacobian[k]):
                 entries[k] = arb("nan")
         return arb_mat(count, count, entries)
 
-    def _on_kink(self, entry: sp.Expr) -> bool:
+    def on_kink(self, entry: sp.Expr) -> bool:
         """Whether a Jacobian entry depends on which side of a tie in min or max is taken."""
         for step in _steps(entry):
             if balls.evaluate(step.args[0], self._known).contains(0):

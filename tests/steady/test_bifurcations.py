@@ -3,6 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.optimize import brentq
 
 import foodchain as fc
 from foodchain.numerics import elimination
@@ -70,6 +71,35 @@ def test_a_point_at_an_end_that_no_float_can_hold(diagram, bounds):
 def test_round_off_makes_no_branch(diagram):
     found = diagram({"x": "x(1 - x)(x - 0.5) + 0.5x", "y": "p - y"}, (1, 2))  # x' = x²(1.5 - x)
     assert [branch.states[0, 0] for branch in found.branches] == pytest.approx([0, 1.5])
+
+
+@pytest.mark.parametrize(("response", "rate"), [("1 - exp(-3x)", 3), ("1 - 2^(-6x)", np.log(64))])
+def test_an_ivlev_predator_whose_death_rate_starts_at_zero(response, rate):
+    equations = {"x": "x(1 - x) - f*y", "y": "y(f - p)"}
+    model = fc.Model(equations, {"p": 0.5}, definitions={"f": response})
+    peak = brentq(lambda x: (1 - 2 * x) * np.expm1(rate * x) - rate * x * (1 - x), 0.01, 1)
+    expected = [("hopf", -np.expm1(-rate * peak)), ("transcritical", -np.expm1(-rate))]
+    assert summary(fc.find_bifurcations(model, "p", (0, 1))) == expected
+
+
+def test_no_branch_is_doubled_beside_a_singular_end(diagram):
+    found = diagram({"x": "p*x(1 - x) - x*y/(1 + 5x)", "y": "y(x - 0.1)"}, (0, 10))
+    assert len(found.branches) == 3
+
+
+def test_an_exponent_of_an_absent_species_keeps_its_branch():
+    model = fc.Model({"x": "x(1 - x) - x*y^m", "y": "x*y^m - y"}, {"m": 1})
+    (prey,) = (b for b in fc.find_bifurcations(model, "m", (1.5, 3)).branches if b.stable)
+    assert (prey.values[0], prey.values[-1]) == (1.5, 3)
+    assert np.allclose(prey.states, [1, 0])
+
+
+def test_a_dwindling_population_stays_one_branch():
+    (branch,) = fc.find_bifurcations(
+        fc.Model({"x": "x(-log(x) - h)"}, {"h": 1}), "h", (0, 50)
+    ).branches
+    assert branch.values[-1] == 50
+    assert -np.log(branch.states[:, 0]) == pytest.approx(branch.values, abs=1e-9)
 
 
 def test_a_neutral_saddle_is_no_bifurcation(diagram):
