@@ -65,7 +65,8 @@ class Attractors(Tabular):
             raise ModelError(f"Unknown kind {brief(kind)}.{suggest(kind, KINDS)}")
         matches = np.asarray(self.kind) == kind
         if present is not None:
-            names = [present] if isinstance(present, str) else list(present)
+            several = isinstance(present, Iterable) and not isinstance(present, str)
+            names = list(present) if several else [str(present)]
             for name in names:
                 if name not in self.species:
                     raise ModelError(f"Unknown species {brief(name)}.{suggest(name, self.species)}")

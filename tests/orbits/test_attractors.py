@@ -192,5 +192,7 @@ def test_bad_input_is_named():
         found.ends_on("cylce")
     with pytest.raises(fc.ModelError, match="Unknown species 'z'"):
         found.ends_on("cycle", ["z"])
+    with pytest.raises(fc.ModelError, match="Unknown species '5'"):
+        found.ends_on("cycle", 5)
     with pytest.raises(fc.ModelError, match="duration"):
         fc.classify_attractors(ROSENZWEIG, [1, 1], duration=-1)
