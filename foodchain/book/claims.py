@@ -213,10 +213,9 @@ class Claims:
         for lead, item in notes:
             lines.append(escape(lead + item.summary).replace("Repaired:", "**Repaired:**", 1))
             lines += _folded_steps(item)
-        if kind == "figure" and len(notes) == len(lines) == 1:
-            opening, lines = f"Stated: {statement.rstrip('.')}. {computed}", []
-        else:
-            opening = statement
+        opening = f"Stated: {statement.rstrip('.')}." if kind == "figure" else statement
+        if kind == "figure" and len(lines) == 1:
+            opening, lines = f"{opening} {computed}", []
         _show_card(self._add(ref, kind, statement, computed, verdict, method), opening, lines)
 
     def _add(self, ref: str, kind: str, *fields: str) -> Record:

@@ -289,7 +289,7 @@ def observe(stated: Any, found: Any, *, method: str = "computation") -> Evidence
     if not said or not seen or "undecided" in seen:
         raise Undecided(f"Nothing definite to compare: stated {said}, found {seen}.")
     counts = [f"{label} ({seen.count(label)} of {len(seen)})" for label in dict.fromkeys(seen)]
-    summary = f"Found: {', '.join(seen if len(set(seen)) == len(seen) else counts)}."
+    summary = f"Found by {method}: {', '.join(seen if len(set(seen)) == len(seen) else counts)}."
     return Evidence("holds" if set(said) == set(seen) else "fails", method, summary)
 
 
