@@ -21,6 +21,7 @@ CASES = {
     "nested functions": (nested("tanh(1 + @)", 25), {}),
     "nested definitions": (nested("f(@)", 14), {"f(u)": nested("1/(1 + @)", 14, "u")}),
     "doubling definitions": ("f0", DOUBLING),
+    "a wide cosh": ("log(1 + cosh((x^2 + x + 1)^50))", {}),
     "long numbers": ("*".join(["1e300"] * 1500), {}),
     "a tower of powers": ("9^9^9^9", {}),
 }

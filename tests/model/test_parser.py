@@ -123,6 +123,7 @@ def test_text_is_never_run(tmp_path):
 
 DOUBLING = {f"f{i}": f"f{i + 1}*(1 + f{i + 1})" for i in range(14)} | {"f14": "x"}
 BEYOND = {
+    "wide argument": ("log(1 + cosh((x + y + 1)^50))", {}, "multiplied out"),
     "length": ("x + " * 3000 + "x", {}, "10,000 characters"),
     "brackets": (nested("(@)", 4000), {}, "30 deep"),
     "powers": ("x^" * 4000 + "x", {}, "30 deep"),
