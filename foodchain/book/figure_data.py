@@ -59,7 +59,8 @@ def summarise(values: Any, floor: float = 0.0) -> str:
 def write_csv(figure: Any, path: Path) -> None:
     """One row for each plotted point, and a column for each quantity on an axis."""
     axes = data_axes(figure)
-    series = [(k, ax, *each) for k, ax in enumerate(axes) for each in enumerate(_series(ax))]
+    drawn = [list(_series(ax)) or list(_labels(ax)) for ax in axes]
+    series = [(k, ax, *each) for k, ax in enumerate(axes) for each in enumerate(drawn[k])]
     header = [
         name for _, ax, _, (_, points) in series for name in _column_names(ax)[: len(points.T)]
     ]
@@ -102,6 +103,13 @@ def _series(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
         points: np.ndarray = np.ma.filled(np.ma.asarray(_points(artist, ax), dtype=float), np.nan)
         if points.size:
             yield name or type(artist).__name__.lower().removesuffix("2d"), points
+
+
+def _labels(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """The words of a schematic and their places, which are all the data that it has."""
+    for text in ax.texts:
+        if words := " ".join(text.get_text().split()):
+            yield words, np.array([text.get_position()], float)
 
 
 def _points(artist: Any, ax: Any) -> Any:

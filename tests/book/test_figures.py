@@ -68,6 +68,16 @@ def test_downloads_hold_the_plotted_numbers(shown, monkeypatch, tmp_path):
     ]
 
 
+def test_the_data_of_a_schematic_are_its_labels(shown, monkeypatch, tmp_path):
+    monkeypatch.setenv("FOODCHAIN_DOWNLOADS", str(tmp_path))
+    ax = plt.figure().add_subplot()
+    ax.text(0.25, 0.5, "top\npredator")
+    ax.annotate("", (0, 0), (1, 1), arrowprops={})
+    show_figure(ax, "Fig. 2", "Caption.", alt="Alt.")
+    lines = (tmp_path / "Fig-2.csv").read_text().splitlines()
+    assert lines == ["panel,curve,label,x,y", "1,1,top predator,0.25,0.5"]
+
+
 def test_a_figure_needs_alt_text():
     with pytest.raises(ModelError, match="alt text"):
         show_figure(plt.figure(), "Fig. 1", "Caption.", alt="")
