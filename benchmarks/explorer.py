@@ -4,7 +4,7 @@ import statistics
 import time
 
 import foodchain as fc
-from foodchain.book.explorer import Explorer
+from foodchain.book.figures.explorer import Explorer
 
 MODELS = ("pollinator", "prey_odour", "extra_food", "leslie_gower")
 END_TIME = 500

@@ -7,7 +7,7 @@ import sympy as sp
 from _auto import Auto, warm_seconds
 
 import foodchain as fc
-from foodchain.numerics import algebraic
+from foodchain.numerics.exact import algebraic
 
 PATIENCE = 30  # seconds that sympy.solve is given
 

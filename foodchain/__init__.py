@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ._public import *  # noqa: F403
+    from foodchain._public import *  # noqa: F403
 
 
 def __getattr__(name: str) -> object:

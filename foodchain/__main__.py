@@ -12,7 +12,7 @@ def _quit(*_: object) -> None:
 def main() -> int:
     # Imports take a second, and may swallow a KeyboardInterrupt or turn it into another error.
     usual = signal.signal(signal.SIGINT, _quit)
-    from . import cli
+    from foodchain import cli
 
     signal.signal(signal.SIGINT, usual)
     return cli.main()

@@ -1,15 +1,15 @@
 """The public names, which `foodchain` loads when one is first used."""
 
-from .model.errors import ModelError
-from .model.files import load_model
-from .model.model import Model
-from .orbits.attractors import classify_attractors
-from .orbits.cycles_find import find_cycle
-from .orbits.cycles_follow import follow_cycles
-from .orbits.exponents import lyapunov_exponents
-from .orbits.simulate import simulate, sweep
-from .steady.bifurcations import find_bifurcations
-from .steady.equilibria import find_equilibria
+from foodchain.model.errors import ModelError
+from foodchain.model.files import load_model
+from foodchain.model.model import Model
+from foodchain.orbits.attractors.classify import classify_attractors
+from foodchain.orbits.cycles.find import find_cycle
+from foodchain.orbits.cycles.follow import follow_cycles
+from foodchain.orbits.exponents import lyapunov_exponents
+from foodchain.orbits.simulate import simulate, sweep
+from foodchain.steady.bifurcations import find_bifurcations
+from foodchain.steady.equilibria import find_equilibria
 
 __all__ = [
     "Model",

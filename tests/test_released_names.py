@@ -33,7 +33,7 @@ def check_calls(function, arguments):
             assert any(str(p).split(":")[0] == word for p in parameters)
 
 
-@pytest.mark.parametrize("line", filter(None, RELEASED))
+@pytest.mark.parametrize("line", [line for line in RELEASED if line])
 def test_a_released_name_takes_its_released_arguments(line):
     path, arguments = re.fullmatch(r"([\w.:]+)(?:\((.*)\))?", line).groups()
     module, name = path.split(":")

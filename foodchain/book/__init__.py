@@ -1,13 +1,29 @@
-"""What a chapter needs: claims and their evidence, figures, equations and the explorer."""
+"""What only the chapters need. Read `claims` first.
 
-from foodchain.book.algebra import Undecided
-from foodchain.book.claims import Claims, show_result
-from foodchain.book.evidence import counterexample, observe, prove, prove_vacuous, sample, witness
-from foodchain.book.explorer import explore
-from foodchain.book.figures import shared_legend, show_figure
+| claims: a paper's claims, and the evidence that decides them
+| ledger: the records that they leave
+| figures: figures with captions and downloads, and the explorer
+| site: the Sphinx extension
+| markup: Markdown for a notebook's outputs
+| refresh: renews the stored outputs
+| records: an older path to the ledger's records
+"""
+
+from foodchain.book.claims.algebra import Undecided
+from foodchain.book.claims.evidence import (
+    counterexample,
+    observe,
+    prove,
+    prove_vacuous,
+    sample,
+    witness,
+)
+from foodchain.book.claims.second_route import numeric, scipy_run
+from foodchain.book.claims.verdicts import Claims, show_result
+from foodchain.book.figures.explorer import explore
+from foodchain.book.figures.show import shared_legend, show_figure
+from foodchain.book.ledger.records import read_claims
 from foodchain.book.markup import show_equations, show_parameters, show_table
-from foodchain.book.records import read_claims
-from foodchain.book.second_route import numeric, scipy_run
 
 __all__ = [
     "Claims",

@@ -1,1 +1,11 @@
-"""Models: equations, parameters and the files that hold them."""
+"""Models: equations, parameters and the files that hold them. Read `model` first.
+
+model         `Model`, which users make: a system, with a value for each parameter
+system        the equations alone, and all that is derived from them
+files         reads a .toml file, or one of those in `bundled/`
+declarations  checks the names and numbers; `tokens` and `parser` read the equations
+limits        on a model's size
+exports       a model for other programs
+checks        on the solvers' arguments; `errors` words what they find
+tables        how results show themselves; `printing` does so for expressions
+"""

@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from .errors import ModelError, brief, suggest
-from .model import Model, with_start
-from .tables import Array
-from .tokens import canonical
+from foodchain.model.errors import ModelError, brief, suggest
+from foodchain.model.model import Model, with_start
+from foodchain.model.tables import Array
+from foodchain.model.tokens import canonical
 
 
 def check_model(model: object) -> None:

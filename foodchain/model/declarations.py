@@ -10,11 +10,11 @@ from typing import Any
 
 import sympy as sp
 
-from . import limits
-from .errors import ModelError, brief, suggest
-from .parser import FUNCTIONS, Scope, parse, parse_definition
-from .printing import as_text
-from .tokens import canonical, is_name
+from foodchain.model import limits
+from foodchain.model.errors import ModelError, brief, suggest
+from foodchain.model.parser import FUNCTIONS, Scope, parse, parse_definition
+from foodchain.model.printing import as_text
+from foodchain.model.tokens import canonical, is_name
 
 
 def table(entries: Any, what: str, most: int = limits.NAMES) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 
-from .printing import as_ascii
+from foodchain.model.printing import as_ascii
 
 
 class ModelError(ValueError):

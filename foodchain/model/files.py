@@ -8,9 +8,9 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from . import limits
-from .errors import ModelError, brief, suggest
-from .model import Model
+from foodchain.model import limits
+from foodchain.model.errors import ModelError, brief, suggest
+from foodchain.model.model import Model
 
 _BUNDLED = Path(__file__).with_name("bundled")
 _ENTRIES = ("title", "equations", "parameters", "definitions", "start", "descriptions")

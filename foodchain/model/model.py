@@ -9,13 +9,13 @@ from typing import Any
 
 import sympy as sp
 
-from . import limits
-from .declarations import exact_number, read_equations, table
-from .errors import ModelError, brief, suggest
-from .printing import as_text
-from .system import System, system_of
-from .tables import Array, Table, Tabular, frozen
-from .tokens import canonical
+from foodchain.model import limits
+from foodchain.model.declarations import exact_number, read_equations, table
+from foodchain.model.errors import ModelError, brief, suggest
+from foodchain.model.printing import as_text
+from foodchain.model.system import System, system_of
+from foodchain.model.tables import Array, Table, Tabular, frozen
+from foodchain.model.tokens import canonical
 
 
 @dataclass(frozen=True, init=False, repr=False)

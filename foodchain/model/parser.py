@@ -17,9 +17,9 @@ from typing import NoReturn
 
 import sympy as sp
 
-from . import limits
-from .errors import ModelError, brief, suggest
-from .tokens import Token, canonical, tokenise
+from foodchain.model import limits
+from foodchain.model.errors import ModelError, brief, suggest
+from foodchain.model.tokens import Token, canonical, tokenise
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     **{name: getattr(sp, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "atan")},

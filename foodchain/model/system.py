@@ -10,7 +10,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 from sympy.codegen.cfunctions import expm1, log1p
 
-from .tables import Array
+from foodchain.model.tables import Array
 
 Function = Callable[[ArrayLike, ArrayLike], Array]
 

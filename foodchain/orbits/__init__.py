@@ -1,1 +1,9 @@
-"""Trajectories, sweeps, cycles and attractors."""
+"""What populations do over time. Read `simulate` first.
+
+simulate    one trajectory, or a sweep of many
+batches     checks a request for many runs, and shares out the work
+extrema     peaks and troughs, for orbit diagrams
+exponents   the Lyapunov spectrum
+attractors  where each orbit ends up
+cycles      periodic orbits and their families
+"""

@@ -15,10 +15,10 @@ import psutil
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from ..model.checks import check_parameter, check_start
-from ..model.errors import ModelError, brief
-from ..model.model import Model
-from ..model.tables import Array, frozen
+from foodchain.model.checks import check_parameter, check_start
+from foodchain.model.errors import ModelError, brief
+from foodchain.model.model import Model
+from foodchain.model.tables import Array, frozen
 
 FEWEST_PER_TASK, MOST_PER_TASK = 32, 1024  # runs
 BYTES_PER_TASK = 2**25

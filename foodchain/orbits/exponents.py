@@ -3,14 +3,21 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.errors import ModelError
-from ..model.model import Model
-from ..model.tables import Array, frozen
-from ..numerics.integrate import Integrator
-from ..numerics.runs import LOG_DEPTH, OUT_OF_SIGHT, Equations, Output, new_runs, states
-from ..numerics.variational import Flow
-from .batches import check_between
-from .simulate import CAUSES, MAX_STEPS, TOLERANCE, check_one_start, statuses
+from foodchain.model.errors import ModelError
+from foodchain.model.model import Model
+from foodchain.model.tables import Array, frozen
+from foodchain.numerics.integration.integrate import Integrator
+from foodchain.numerics.integration.runs import (
+    LOG_DEPTH,
+    OUT_OF_SIGHT,
+    Equations,
+    Output,
+    new_runs,
+    states,
+)
+from foodchain.numerics.integration.variational import Flow
+from foodchain.orbits.batches import check_between
+from foodchain.orbits.simulate import CAUSES, MAX_STEPS, TOLERANCE, check_one_start, statuses
 
 # A segment's spread is ln(largest / smallest stretch). Beyond some 20, rounding hides the last.
 AIMED_SPREAD, WIDEST_SPREAD = 9, 14

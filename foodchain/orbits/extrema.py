@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.model import Model
-from ..model.system import System
-from ..model.tables import Array
-from ..numerics.integrate import Integrator
-from ..numerics.runs import Equations, Output, new_runs, states
-from .batches import Batch, check_between
-from .simulate import MAX_STEPS, TOLERANCE, statuses
+from foodchain.model.model import Model
+from foodchain.model.system import System
+from foodchain.model.tables import Array
+from foodchain.numerics.integration.integrate import Integrator
+from foodchain.numerics.integration.runs import Equations, Output, new_runs, states
+from foodchain.orbits.batches import Batch, check_between
+from foodchain.orbits.simulate import MAX_STEPS, TOLERANCE, statuses
 
 TURNS_KEPT = 256
 AT_REST = 1e-7  # a relative swing below which the turns are left to round-off

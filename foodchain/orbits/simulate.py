@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.checks import check_start
-from ..model.errors import ModelError
-from ..model.model import Model
-from ..model.system import System
-from ..model.tables import Array, Table, Tabular, frozen
-from ..numerics.integrate import Integrator, unfinished
-from ..numerics.runs import Equations, Output, Stop, new_runs
-from .batches import Batch, check_between, check_memory, check_numbers
+from foodchain.model.checks import check_start
+from foodchain.model.errors import ModelError
+from foodchain.model.model import Model
+from foodchain.model.system import System
+from foodchain.model.tables import Array, Table, Tabular, frozen
+from foodchain.numerics.integration.integrate import Integrator, unfinished
+from foodchain.numerics.integration.runs import Equations, Output, Stop, new_runs
+from foodchain.orbits.batches import Batch, check_between, check_memory, check_numbers
 
 TOLERANCE = 1e-12
 TOLERANCES = (1e-16, 1e-2)

@@ -1,4 +1,7 @@
-"""Pictures of results. Each plot accepts matplotlib axes as ``ax`` and returns them."""
+"""Pictures of results. Each plot accepts matplotlib axes as ``ax`` and returns them.
+
+Read `style` first, which the rest share: `trajectories`, `diagrams` and `maps`.
+"""
 
 from foodchain.plots.diagrams import bifurcation_diagram
 from foodchain.plots.maps import basin_map, orbit_diagram, regime_map

@@ -14,7 +14,7 @@ from scipy.ndimage import distance_transform_edt
 from foodchain.model.errors import ModelError
 from foodchain.model.model import Model
 from foodchain.model.tables import Array
-from foodchain.orbits.attractors import KINDS, Attractors
+from foodchain.orbits.attractors.classify import KINDS, Attractors
 from foodchain.orbits.batches import check_numbers
 from foodchain.orbits.extrema import locate_extrema
 from foodchain.orbits.simulate import check_one_start

@@ -3,15 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.checks import check_bounds, check_parameter
-from ..model.model import Model
-from ..numerics.balls import high_precision
-from ..numerics.elimination import TooHard
-from .branches import joined
-from .continued_diagram import ContinuedDiagram
-from .equilibria import check_solvable
-from .exact_diagram import ExactDiagram
-from .results import Bifurcation, Diagram
+from foodchain.model.checks import check_bounds, check_parameter
+from foodchain.model.model import Model
+from foodchain.numerics.exact.balls import high_precision
+from foodchain.numerics.exact.elimination import TooHard
+from foodchain.steady.branches import joined
+from foodchain.steady.continued_diagram import ContinuedDiagram
+from foodchain.steady.equilibria import check_solvable
+from foodchain.steady.exact_diagram import ExactDiagram
+from foodchain.steady.results import Bifurcation, Diagram
 
 _SAME_POINT = 1e-12
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..model.tables import Array, frozen
-from .results import Bifurcation, Branch
+from foodchain.model.tables import Array, frozen
+from foodchain.steady.results import Bifurcation, Branch
 
 _INSET = 1e-15  # how near its ends, where it may be singular, a stretch is sampled
 _FIRST_SAMPLES = 17

@@ -10,14 +10,21 @@ from itertools import pairwise
 import numpy as np
 from flint import acb_mat, arb, arb_mat
 
-from ..model.model import Model
-from ..model.tables import Array
-from ..numerics import balls
-from .face_curve import Axis, FaceCurve
-from .linearisation import Local
-from .multistart import confirmed, embedded, is_isolated, newton, search, typical_sizes
-from .normal_forms import classify
-from .results import Bifurcation, Branch
+from foodchain.model.model import Model
+from foodchain.model.tables import Array
+from foodchain.numerics.exact import balls
+from foodchain.steady.face_curve import Axis, FaceCurve
+from foodchain.steady.linearisation import Local
+from foodchain.steady.multistart import (
+    confirmed,
+    embedded,
+    is_isolated,
+    newton,
+    search,
+    typical_sizes,
+)
+from foodchain.steady.normal_forms import classify
+from foodchain.steady.results import Bifurcation, Branch
 
 # Irrational offsets keep the seeds off the round values at which models are often degenerate.
 _SEED_FRACTIONS = (np.arange(8) + 2**-0.5) / 8

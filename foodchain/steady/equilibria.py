@@ -2,16 +2,16 @@
 
 import sympy as sp
 
-from ..model.checks import check_model
-from ..model.errors import ModelError
-from ..model.model import Model
-from ..numerics import balls
-from ..numerics.algebraic import sample
-from ..numerics.elimination import TooHard
-from .faces import RationalForm, faces
-from .linearisation import Local
-from .multistart import searched_equilibria
-from .results import Equilibria, Equilibrium
+from foodchain.model.checks import check_model
+from foodchain.model.errors import ModelError
+from foodchain.model.model import Model
+from foodchain.numerics.exact import balls
+from foodchain.numerics.exact.algebraic import sample
+from foodchain.numerics.exact.elimination import TooHard
+from foodchain.steady.faces import RationalForm, faces
+from foodchain.steady.linearisation import Local
+from foodchain.steady.multistart import searched_equilibria
+from foodchain.steady.results import Equilibria, Equilibrium
 
 MOST_SPECIES = 12  # the orthant has 2ⁿ faces
 

@@ -14,10 +14,10 @@ from itertools import pairwise
 import numpy as np
 from flint import arb
 
-from ..model.model import Model
-from ..numerics import algebraic
-from ..numerics.balls import diagonal_blocks, hurwitz_matrix
-from ..numerics.elimination import (
+from foodchain.model.model import Model
+from foodchain.numerics.exact import algebraic
+from foodchain.numerics.exact.balls import diagonal_blocks, hurwitz_matrix
+from foodchain.numerics.exact.elimination import (
     Budget,
     Chain,
     Polynomial,
@@ -26,11 +26,11 @@ from ..numerics.elimination import (
     decompose,
     remainder,
 )
-from .branches import sampled_graphs
-from .faces import RationalForm, faces
-from .linearisation import Local
-from .normal_forms import classify
-from .results import Bifurcation, Branch
+from foodchain.steady.branches import sampled_graphs
+from foodchain.steady.faces import RationalForm, faces
+from foodchain.steady.linearisation import Local
+from foodchain.steady.normal_forms import classify
+from foodchain.steady.results import Bifurcation, Branch
 
 _SAME_VALUE = 1e-60
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from ..model.model import Model
-from ..model.system import Function, derivative
-from ..model.tables import Array
-from ..numerics.continuation import DenseCurve, Point, correct, follow
+from foodchain.model.model import Model
+from foodchain.model.system import Function, derivative
+from foodchain.model.tables import Array
+from foodchain.numerics.continuation.curves import DenseCurve, Point, correct, follow
 
 # Positions are (log of each population present, the parameter stretched onto [0, 1]).
 _UNITS = (5.0, 0.1)  # the change in each that counts as length one

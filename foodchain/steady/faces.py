@@ -7,8 +7,8 @@ from itertools import combinations
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
-from ..model.model import Model
-from ..numerics.elimination import Budget, Chain, Polynomial, TooHard, decompose
+from foodchain.model.model import Model
+from foodchain.numerics.exact.elimination import Budget, Chain, Polynomial, TooHard, decompose
 
 Ratio = tuple[Polynomial, Polynomial]
 

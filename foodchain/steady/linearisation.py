@@ -8,10 +8,10 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, acb_series, arb, arb_mat
 
-from ..model.model import Model
-from ..model.tables import Array, frozen
-from ..numerics import balls
-from .results import Equilibrium
+from foodchain.model.model import Model
+from foodchain.model.tables import Array, frozen
+from foodchain.numerics.exact import balls
+from foodchain.steady.results import Equilibrium
 
 _JUST_INSIDE = 100_000  # halvings
 

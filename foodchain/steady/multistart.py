@@ -8,13 +8,13 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from ..model.model import Model
-from ..model.system import System
-from ..model.tables import Array
-from ..numerics import balls
-from .faces import faces
-from .linearisation import Local
-from .results import Equilibrium
+from foodchain.model.model import Model
+from foodchain.model.system import System
+from foodchain.model.tables import Array
+from foodchain.numerics.exact import balls
+from foodchain.steady.faces import faces
+from foodchain.steady.linearisation import Local
+from foodchain.steady.results import Equilibrium
 
 STARTS = 4000  # shared among the faces
 _STARTS_PER_FACE = (32, 400)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from flint import acb, acb_mat, arb
 
-from ..model.tables import frozen
-from ..numerics.balls import snapped
-from .linearisation import Local
-from .results import Bifurcation, Sotomayor
+from foodchain.model.tables import frozen
+from foodchain.numerics.exact.balls import snapped
+from foodchain.steady.linearisation import Local
+from foodchain.steady.results import Bifurcation, Sotomayor
 
 _FREQUENCY_STEPS = 3
 

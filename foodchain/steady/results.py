@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.model import Model
-from ..model.tables import Array, Table, Tabular, plain
+from foodchain.model.model import Model
+from foodchain.model.tables import Array, Table, Tabular, plain
 
 _COMPLETE = {
     True: "The list is proved complete.",

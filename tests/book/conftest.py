@@ -24,7 +24,7 @@ PATIENCE = 180_000  # milliseconds
 def shown(monkeypatch):
     """The display bundles that a notebook would receive."""
     bundles = []
-    for module in ("markup", "figures", "explorer"):
+    for module in ("markup", "figures.show", "figures.explorer"):
         target = f"foodchain.book.{module}.display"
         monkeypatch.setattr(target, lambda bundle, **_: bundles.append(bundle))
     return bundles

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import foodchain as fc
-from foodchain.book.figure_data import write_csv
+from foodchain.book.figures.data import write_csv
 
 ROSENZWEIG = fc.Model(
     {"x": "x*(1 - x/K) - x*y/(1 + x)", "y": "x*y/(1 + x) - c*y"}, {"K": 4, "c": 0.5}

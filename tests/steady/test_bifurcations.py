@@ -6,7 +6,7 @@ import sympy as sp
 from scipy.optimize import brentq
 
 import foodchain as fc
-from foodchain.numerics import elimination
+from foodchain.numerics.exact import elimination
 
 NAMES = ["pollinator", "prey_odour", "extra_food", "leslie_gower"]
 EVERY_PARAMETER = [(name, p) for name in NAMES for p in fc.load_model(name).parameters]

@@ -1,0 +1,8 @@
+"""A paper's claims, and the evidence that decides them. Read `verdicts` first.
+
+verdicts      `Claims`, which turns evidence into a verdict and shows it
+evidence      proofs, witnesses, samples and observations
+algebra       signs and identities, decided exactly
+printed       numbers as a paper prints them
+second_route  numbers that owe nothing to the package's solvers
+"""

@@ -1,0 +1,173 @@
+"""The numbers behind a figure, read back from its artists: as a summary and as CSV."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import PathCollection, QuadMesh
+
+from foodchain.book.ledger.records import csv_text
+from foodchain.book.markup import TIE_BREAK
+
+SUMMARY_DIGITS = 4  # of the largest value in a series
+NEGLIGIBLE = 1e-6  # of the largest value on an axis: anything smaller may be round-off
+TINY = 1e-9
+
+
+def data_axes(figure: Any) -> list[Any]:
+    """Panels and their insets, without colour bars."""
+    every = [inner for ax in figure.axes for inner in (ax, *ax.child_axes)]
+    return [ax for ax in every if ax.get_label() != "<colorbar>"]
+
+
+def summarise_axes(ax: Any) -> list[str]:
+    """Lines of text that change with the data, but not with the dpi, the CPU or round-off."""
+    names = _column_names(ax)
+    series = [(name, _as_seen(points, ax)) for name, points in _series(ax)]
+    floors = [
+        NEGLIGIBLE
+        * max((_size(columns[k]) for _, columns in series if k < len(columns)), default=0)
+        for k in range(3)
+    ]
+    lines = [f"{_title(ax)} [{', '.join(names[: 3 if ax.name == '3d' else 2])}]"]
+    for name, columns in series:
+        lines.append(f"  {name}: " + " | ".join(map(summarise, columns, floors)))
+    return lines + [f"  text: {text.get_text()}" for text in ax.texts]
+
+
+def summarise(values: Any, floor: float = 0.0) -> str:
+    """First, last, least, greatest and mean value, the mean weighted so that order matters."""
+    values = np.ravel(values)
+    if values.dtype.kind not in "iuf":
+        return " ".join(map(str, values))
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return "none"
+    mean = np.average(values, weights=np.linspace(1, 2, values.size))
+    figures = [values[0], values[-1], values.min(), values.max(), mean]
+    scale = max(_size(values), floor * 10**SUMMARY_DIGITS / 10, TINY)
+    places = SUMMARY_DIGITS - 1 - math.floor(math.log10(scale * TIE_BREAK))
+    texts = [f"{round(float(figure) * TIE_BREAK, places) + 0.0:g}" for figure in figures]
+    return " ".join(texts[:1] if values.size == 1 else texts)
+
+
+def write_csv(figure: Any, path: Path) -> None:
+    """One row for each plotted point, and a column for each quantity on an axis."""
+    axes = data_axes(figure)
+    drawn = [list(_series(ax)) or list(_labels(ax)) for ax in axes]
+    series = [(k, ax, *each) for k, ax in enumerate(axes) for each in enumerate(drawn[k])]
+    header = [
+        name for _, ax, _, (_, points) in series for name in _column_names(ax)[: len(points.T)]
+    ]
+    header = list(dict.fromkeys(header))
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        file.write(_csv_row(["panel", "curve", "label", *map(csv_text, header)]))
+        for k, ax, number, (name, points) in series:
+            columns = dict(zip(_column_names(ax), points.T, strict=False))
+            lead = csv_text(_title(ax) or str(k + 1)), str(number + 1), csv_text(name)
+            # One format for the whole curve is several times faster than a writer's loop.
+            slots = ["%.8g" if quantity in columns else "" for quantity in header]
+            row = _csv_row([*(text.replace("%", "%%") for text in lead), *slots])
+            values = np.column_stack([columns[each] for each in header if each in columns])
+            file.write(row * len(values) % tuple(values.ravel().tolist()))
+
+
+def _csv_row(cells: list[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)
+    return line.getvalue()
+
+
+def _as_seen(points: np.ndarray, ax: Any) -> list[np.ndarray]:
+    """Coordinates on the axes' scales and within their limits.
+
+    Otherwise a branch that runs off to infinity would hide every change in the other curves.
+    """
+    columns = list(points.T)
+    for k, axis in enumerate([ax.xaxis, ax.yaxis, *([ax.zaxis] if ax.name == "3d" else [])]):
+        if k < len(columns):
+            columns[k] = np.clip(columns[k], *sorted(axis.get_view_interval()))
+            columns[k] = np.log10(columns[k]) if axis.get_scale() == "log" else columns[k]
+    return columns
+
+
+def _series(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """Each line, scatter, mesh, image and shape as a label and an array of points × coordinates."""
+    for artist in (*ax.lines, *ax.collections, *ax.images, *ax.patches):
+        name = _plain(re.sub(r"^_(child\d+|nolegend_)?", "", str(artist.get_label() or "")))
+        points: np.ndarray = np.ma.filled(np.ma.asarray(_points(artist, ax), dtype=float), np.nan)
+        if points.size:
+            yield name or type(artist).__name__.lower().removesuffix("2d"), points
+
+
+def _labels(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """The words of a schematic and their places, which are all the data that it has."""
+    for text in ax.texts:
+        if words := " ".join(text.get_text().split()):
+            yield words, np.array([text.get_position()], float)
+
+
+def _points(artist: Any, ax: Any) -> Any:
+    values: Any
+    if hasattr(artist, "get_data_3d"):
+        return np.column_stack(artist.get_data_3d())
+    if hasattr(artist, "_offsets3d"):  # matplotlib has no public way to a 3-D scatter's points
+        return np.ma.column_stack(artist._offsets3d)
+    if hasattr(artist, "_segments3d"):
+        return np.concatenate([np.empty((0, 3)), *artist._segments3d])
+    if hasattr(artist, "_faces"):  # a surface, whose shorter faces are padded
+        return artist._faces[~np.broadcast_to(artist._invalid_vertices, artist._faces.shape[:2])]
+    if hasattr(artist, "get_xydata"):
+        return artist.get_xydata()
+    if isinstance(artist, QuadMesh):
+        corners, values = np.asarray(artist.get_coordinates()), np.ma.asarray(artist.get_array())
+        if corners.shape[:2] != values.shape[:2]:
+            corners = (corners[1:, 1:] + corners[:-1, :-1]) / 2
+        return _cells(corners.reshape(-1, 2), values)
+    if hasattr(artist, "get_extent"):
+        values, (left, right, bottom, top) = artist.get_array(), artist.get_extent()
+        ends = (top, bottom) if artist.origin == "upper" else (bottom, top)
+        xs = np.linspace(left, right, 2 * values.shape[1] + 1)[1::2]
+        ys = np.linspace(ends[0], ends[1], 2 * values.shape[0] + 1)[1::2]
+        return _cells(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2), values)
+    if hasattr(artist, "U"):  # a quiver's outlines depend on the dpi
+        return np.column_stack([artist.X, artist.Y, np.arctan2(artist.V, artist.U)])
+    if isinstance(artist, PathCollection):
+        values = artist.get_array()
+        return artist.get_offsets() if values is None else _cells(artist.get_offsets(), values)
+    if hasattr(artist, "get_bbox"):
+        return artist.get_bbox().get_points()
+    if hasattr(artist, "get_center"):
+        return [artist.get_center()]
+    if hasattr(artist, "get_xy"):
+        return artist.get_xy()
+    if hasattr(artist, "get_paths") and ax.name != "3d" and artist.get_paths():
+        return np.concatenate([path.vertices for path in artist.get_paths()])
+    return []
+
+
+def _cells(centres: Any, values: Any) -> Any:
+    channels = values.reshape(len(centres), -1)  # colours count as one number
+    return np.ma.column_stack([centres, channels @ np.arange(1.0, channels.shape[1] + 1)])
+
+
+def _column_names(ax: Any) -> list[str]:
+    labels = ax.get_xlabel(), ax.get_ylabel(), ax.get_zlabel() if ax.name == "3d" else "value"
+    return [_plain(label) or axis for label, axis in zip(labels, "xyz", strict=True)]
+
+
+def _title(ax: Any) -> str:
+    return _plain(ax.get_title("left") or ax.get_title())
+
+
+def _plain(text: str) -> str:
+    return " ".join(re.sub(r"[$\\{}]|_(?=\{?\d)", "", text).split())
+
+
+def _size(values: np.ndarray) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))

@@ -1,0 +1,4 @@
+"""The records that the chapters leave, and all that is made from them. Read `records` first.
+
+records  one claim's record, and the files that hold them all
+"""

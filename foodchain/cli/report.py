@@ -1,0 +1,183 @@
+"""What the command finds out about a model, as text, as JSON and as a figure."""
+
+import io
+import json
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from foodchain.model.errors import ModelError
+from foodchain.model.model import Model
+from foodchain.model.tables import plain
+from foodchain.orbits.cycles.follow import follow_cycles
+from foodchain.orbits.cycles.results import CycleBranch
+from foodchain.orbits.simulate import Trajectory, simulate
+from foodchain.steady.bifurcations import find_bifurcations
+from foodchain.steady.equilibria import find_equilibria
+from foodchain.steady.results import Bifurcation, Diagram, Equilibria
+
+_NEUTRAL = 1e-6  # a multiplier this near the unit circle says nothing about stability
+_POINT = "kind parameter value state eigenvalues omega l1 period"
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`families` holds each Hopf point's cycles, or the reason why they were not followed."""
+
+    model: Model
+    equilibria: Equilibria
+    diagram: Diagram | None = None
+    families: tuple[tuple[Bifurcation, CycleBranch | str], ...] = ()
+
+
+def analyse(model: Model, vary: tuple[str, tuple[float, float]] | None) -> Analysis:
+    if vary is None:
+        return Analysis(model, find_equilibria(model))
+    equilibria, diagram = find_equilibria(model), find_bifurcations(model, *vary)
+    hopfs = [point for point in diagram.points if point.kind == "hopf"]
+    families: list[tuple[Bifurcation, CycleBranch | str]] = []
+    reached = []
+    for hopf in hopfs:
+        if hopf in reached:
+            continue
+        try:
+            family = follow_cycles(model, hopf, diagram.bounds)
+        except ModelError as error:
+            families.append((hopf, str(error)))
+            continue
+        families.append((hopf, family))
+        reached += [other for other in hopfs if _ends_on(family, other)]
+    return Analysis(model, equilibria, diagram, tuple(families))
+
+
+def _ends_on(family: CycleBranch, hopf: Bifurcation) -> bool:
+    if family.status != "hopf":
+        return False
+    last, values = family.cycles[-1], np.array([cycle.value for cycle in family.cycles])
+    size = last.maxima - last.minima
+    encircled = (
+        abs(hopf.state - (last.minima + last.maxima) / 2) <= size + 1e-3 * last.maxima
+    ).all()
+    in_step = abs(last.period * (hopf.omega or 0) / (2 * np.pi) - 1) < 0.01
+    return bool(encircled and in_step and abs(hopf.value - values[-1]) <= np.ptp(values) / 100)
+
+
+def as_text(found: Analysis) -> str:
+    model = found.model
+    values = ", ".join(f"{name} = {value:.10g}" for name, value in model.parameters.items())
+    parts = [f"{plain(model.title or model.name)}\n{values}".strip(), repr(found.equilibria)]
+    parts += [repr(found.diagram)] if found.diagram else []
+    for hopf, family in found.families:
+        heading = f"Cycles from the Hopf point at {hopf.parameter} = {hopf.value:.8g}"
+        if isinstance(family, str):
+            parts.append(f"{heading} were not followed. {family}")
+        else:
+            parts.append(textwrap.fill(f"{heading}: {_stability(family)}.", 100) + f"\n{family!r}")
+    return "\n\n".join(parts) + "\n"
+
+
+def _stability(family: CycleBranch) -> str:
+    """Such as "stable until K = 3, then unstable". It can change only at the family's points."""
+    special = {point.value for point in family.points}
+    text, last, edge = "", None, None
+    for cycle in family.cycles:
+        if cycle.value in special:
+            edge = cycle.value
+            continue
+        others = np.delete(cycle.multipliers, np.argmin(abs(cycle.multipliers - 1)))
+        if abs(abs(others).max() - 1) < _NEUTRAL:
+            continue
+        if cycle.stable != last:
+            text += f" until {family.parameter} = {edge or cycle.value:.6g}, then " if text else ""
+            text += "stable" if cycle.stable else "unstable"
+        last, edge = cycle.stable, None
+    return text or "stability undecided" * bool(family.cycles) or "none within the range"
+
+
+def as_json(found: Analysis) -> str:
+    model, diagram = found.model, found.diagram
+    data = _fields(model, "name title species") | {
+        "parameters": dict(model.parameters),
+        "equilibria": [_fields(e, "state kind stable eigenvalues") for e in found.equilibria],
+        "equilibria_complete": found.equilibria.complete,
+    }
+    if diagram:
+        data |= _fields(diagram, "parameter bounds") | {
+            "bifurcations": [_fields(point, _POINT) for point in diagram.points],
+            "bifurcations_complete": diagram.complete,
+            "branches": [_fields(branch, "stable values states") for branch in diagram.branches],
+            "cycles": [_family(diagram.points.index(h), family) for h, family in found.families],
+        }
+    return json.dumps(data, allow_nan=False) + "\n"
+
+
+def _family(hopf: int, family: CycleBranch | str) -> dict[str, Any]:
+    if isinstance(family, str):
+        return {"hopf": hopf, "status": f"not followed: {family}", "points": [], "cycles": []}
+    cycle = "value period stable minima maxima multipliers"
+    return {
+        "hopf": hopf,
+        "status": family.status,
+        "points": [_fields(point, "kind parameter value state period") for point in family.points],
+        "cycles": [_fields(member, cycle) for member in family.cycles],
+    }
+
+
+def _fields(result: object, names: str) -> dict[str, Any]:
+    """JSON has no complex numbers, NaN or infinity: these become [re, im] and null."""
+    fields = {}
+    for name in names.split():
+        value = getattr(result, name)
+        if name in ("eigenvalues", "multipliers") and value is not None:
+            value = np.stack([np.real(value), np.imag(value)], axis=-1)
+        if isinstance(value, float | np.ndarray | np.generic):
+            numbers = np.asarray(value)
+            value = np.where(np.isfinite(numbers), numbers.astype(object), np.array(None)).tolist()
+        fields[name] = value
+    return fields
+
+
+def picture(model: Model, found: Analysis | Trajectory, form: str) -> bytes:
+    """The figure for a result, as the contents of a file in the format `form`."""
+    import matplotlib
+
+    matplotlib.use("agg")
+    from matplotlib import pyplot
+
+    from foodchain import plots
+
+    count = len(model.species)
+    with pyplot.rc_context():
+        plots.use_style()
+        if isinstance(found, Analysis) and found.diagram:
+            figure, axes = plots.panels([""] * count, columns=1 + (count > 3), height=2.8)
+            cycles = [f for _, f in found.families if not isinstance(f, str) and f.cycles]
+            for x, ax in zip(model.species, axes, strict=True):
+                plots.bifurcation_diagram(
+                    found.diagram, x, cycles=cycles, legend=ax is axes[0], ax=ax
+                )
+        else:
+            points = found.equilibria if isinstance(found, Analysis) else ()
+            run = _typical_run(found) if isinstance(found, Analysis) else found
+            figure, axes = plots.panels([""] * min(count, 2), three_d=[1] * (count > 2))
+            plots.time_series(run, ax=axes[0])
+            if count > 1:
+                plots.phase_portrait(run, equilibria=points, ax=axes[1])
+            for point in points if count == 1 else ():
+                axes[0].axhline(*point.state, color="grey", linestyle="-" if point.stable else "--")
+        figure.suptitle(plain(model.title or model.name)[:120], parse_math=False)
+        figure.savefig(file := io.BytesIO(), format=form, dpi=150)
+        pyplot.close(figure)
+    return file.getvalue()
+
+
+def _typical_run(found: Analysis) -> Trajectory:
+    """From the model's start, or beside its fullest equilibrium, for its slowest time scale."""
+    states = np.array([np.zeros(len(found.model.species)), *(e.state for e in found.equilibria)])
+    sizes = np.where(states.any(axis=0), states.max(axis=0), 1)
+    start = found.model.start or np.where(states[-1] > 0, 1.2 * states[-1], sizes / 10)
+    rates = [abs(rate) for e in found.equilibria for rate in e.eigenvalues if abs(rate) > 1e-12]
+    until = min(30 / min(rates), 3000 / max(rates)) if rates else 100
+    return simulate(found.model, start, until, max_steps=100_000)

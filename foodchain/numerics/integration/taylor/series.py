@@ -1,0 +1,171 @@
+"""The Taylor coefficients of a solution, by recurrence.
+
+Write a[k] for the coefficient of h^k in a(t + h). Each operation finds its own k-th coefficient
+from those of its operands up to k, and from its own below k:
+
+    w = a·b      w[k] = Σ a[j]·b[k-j],                  j = 0…k
+    w = a/b      w[k] = (a[k] - Σ b[j]·w[k-j]) / b[0],  j = 1…k    since a = b·w
+    w = F(a)     w[k] = Σ j·a[j]·s[k-j] / k,            j = 1…k    since w' = a'·s, s = F'(a)
+
+The differential equation closes the loop, giving the next coefficient of each unknown:
+
+    m' = f       m[k+1] = f[k] / (k + 1)
+"""
+
+import math
+from functools import reduce
+from typing import Any
+
+from foodchain.numerics.integration.taylor.lanes import LONG, Code, Lanes
+from foodchain.numerics.integration.taylor.tape import Node, Tape
+
+ORDER = 16
+# Unrolled code runs some three times faster, but takes too long to compile for a larger tape.
+MOST_UNROLLED_CONVOLUTIONS = 24
+
+
+class Series:
+    """Emits the recurrences. The order k is an int where unrolled, and a loop index if not."""
+
+    def __init__(self, code: Code, tape: Tape, values: list[Lanes]):
+        self.code, self.tape = code, tape
+        self.varying = [node for node in tape.nodes if not node.constant]
+        self.constants: dict[Node, Lanes] = {}
+        for node in tape.nodes:
+            if node.kind == "parameter":
+                self.constants[node] = values[int(node.source)]
+            elif node.kind not in ("scale", "mantissa") and {*node.operands} <= {*self.constants}:
+                self.constants[node] = self._value(node, self.constants)
+        self.unrolled = tape.convolutions <= MOST_UNROLLED_CONVOLUTIONS
+
+    def slopes(self, mantissas: list[Lanes]) -> list[Lanes]:
+        """Their derivatives, at the scales of the latest expansion."""
+        values = self._values(mantissas)
+        return [values[node] for node in self.tape.slopes]
+
+    def expand(self, mantissas: list[Lanes], scales: list[Lanes]) -> list[list[Lanes]]:
+        """Each mantissa's coefficients, to ORDER. The state is mantissa times scale."""
+        self.scales = scales
+        self.first = self._values(mantissas)
+        self.solution = [self._new_series(mantissa) for mantissa in mantissas]
+        self.terms = {node: self._new_series(self.first[node]) for node in self.varying}
+        self.weighted = {n: self._new_series(self.first[n]) for n in self.varying if n.outer_slope}
+        self._integrate(0)
+        if self.unrolled:
+            for k in range(1, ORDER):
+                self._extend(k)
+        else:
+            with self.code.count(1, ORDER) as k:
+                self._extend(k)
+        return [[series[k] for k in range(ORDER + 1)] for series in self.solution]
+
+    def _values(self, mantissas: list[Lanes]) -> dict[Node, Lanes]:
+        values, leaves = dict(self.constants), {"mantissa": mantissas, "scale": self.scales}
+        for node in self.tape.nodes:
+            if node.kind in leaves:
+                values[node] = leaves[node.kind][int(node.source)]
+            elif node not in values:
+                values[node] = self._value(node, values)
+        return values
+
+    def _value(self, node: Node, known: dict[Node, Lanes]) -> Lanes:
+        operands = [known[operand] for operand in node.operands]
+        match node.kind:
+            case "number":
+                return self.code.lift(node.source)
+            case "sum":
+                return dot(list(zip(operands[::2], operands[1::2], strict=True)))
+            case "product":
+                return operands[0] * operands[1]
+            case "quotient":
+                return operands[0] / operands[1]
+            case "sqrt":
+                return self.code.intrinsic("sqrt", *operands)
+        return self.code.library(node.kind, *operands)
+
+    def _extend(self, k: Any) -> None:
+        for node in self.varying:
+            self.terms[node][k] = self._coefficient(node, k)
+        self._integrate(k)
+
+    def _coefficient(self, node: Node, k: Any) -> Lanes:
+        terms, first = self.terms, self.first
+        if node.kind == "mantissa":
+            return self.solution[int(node.source)][k]
+        if node.kind == "sum":
+            pairs = zip(node.operands[::2], node.operands[1::2], strict=True)
+            return dot([(first[weight], terms[a][k]) for weight, a in pairs if not a.constant])
+        a, b = node.operands[0], node.operands[-1]
+        if node.kind == "product":
+            if a.constant or b.constant:
+                return first[a] * terms[b][k] if a.constant else terms[a][k] * first[b]
+            if a.line is b.line and isinstance(k, int) and k > 2:
+                return _mirrored(terms[a], terms[b], k)
+            return self._convolve(terms[a], terms[b], 0, k)
+        if node.kind == "quotient":
+            above = self.code.lift(0) if a.constant else terms[a][k]
+            inverse = self.code.lift(1) / first[b]
+            return (above - self._convolve(terms[b], terms[node], 1, k)) * inverse
+        assert node.outer_slope is not None
+        self.weighted[node][k] = terms[a][k] * self._as_float(k)
+        term = self._over(self._convolve(self.weighted[node], terms[node.outer_slope], 1, k), k)
+        if node.kind in ("sqrt", "pow"):
+            # A power of zero has a series only if its base stays at zero.
+            return first[a].equals(0).choose(terms[a][k].equals(0).choose(0, math.nan), term)
+        return term
+
+    def _integrate(self, k: Any) -> None:
+        following = k + 1 if isinstance(k, int) else self.code.ir.add(k, LONG(1))
+        for x, slope in zip(self.solution, self.tape.slopes, strict=True):
+            if not slope.constant:
+                f = self.terms[slope][k]
+            else:
+                f = self.first[slope] if isinstance(k, int) and k == 0 else self.code.lift(0)
+            x[following] = self._over(f, following)
+
+    def _convolve(self, a: Any, b: Any, start: int, k: Any) -> Lanes:
+        """Σ a[j]·b[k-j], for j from `start` to k."""
+        if isinstance(k, int):
+            # The newest coefficients come last, so the processor can begin before they are ready.
+            order = sorted(range(start, k + 1), key=lambda j: max(j, k - j))
+            return dot([(a[j], b[k - j]) for j in order])
+        total = self.code.reserve(1)
+        total[0] = a[k] * b[0]
+        with self.code.count(start, k) as j:
+            total[0] = a[j].times_plus(b[self.code.ir.sub(k, j)], total[0])
+        return total[0]
+
+    def _new_series(self, first: Lanes) -> Any:
+        series: Any = {} if self.unrolled else self.code.reserve(ORDER + 1)
+        series[0] = first
+        return series
+
+    def _as_float(self, k: Any) -> Lanes | float:
+        return k if isinstance(k, int) else self.code.spread(k)
+
+    def _over(self, value: Lanes, k: Any) -> Lanes:
+        return value * (1 / k if isinstance(k, int) else self.code.lift(1) / self._as_float(k))
+
+
+def _mirrored(a: Any, b: Any, k: int) -> Lanes:
+    """(a·b)[k] at half the cost, where b = c + d·a as in x·(1 - x): the inner terms pair up."""
+    inner = dot([(a[j], b[k - j]) for j in range((k - 1) // 2, 0, -1)])
+    inner = inner + inner if k % 2 else a[k // 2].times_plus(b[k // 2], inner + inner)
+    return a[0].times_plus(b[k], a[k].times_plus(b[0], inner))
+
+
+def dot(pairs: list[tuple[Lanes, Lanes]]) -> Lanes:
+    (a, b), *rest = pairs
+    return reduce(lambda total, pair: pair[0].times_plus(pair[1], total), rest, a * b)
+
+
+def horner(coefficients: list[Lanes], h: Lanes) -> Lanes:
+    return reduce(lambda total, term: total.times_plus(h, term), reversed(coefficients))
+
+
+def horner_with_slope(coefficients: list[Lanes], h: Lanes) -> tuple[Lanes, Lanes]:
+    slope = coefficients[-1]
+    value = slope.times_plus(h, coefficients[-2])
+    for term in reversed(coefficients[:-2]):
+        slope, value = slope.times_plus(h, value), value.times_plus(h, term)
+    return value, slope
