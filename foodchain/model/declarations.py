@@ -14,6 +14,7 @@ from foodchain.model import limits
 from foodchain.model.errors import ModelError, brief, suggest
 from foodchain.model.parser import FUNCTIONS, Scope, parse, parse_definition
 from foodchain.model.printing import as_text
+from foodchain.model.system import TIME, System, system_of
 from foodchain.model.tokens import canonical, is_name
 
 
@@ -58,18 +59,29 @@ def exact_number(value: Any, what: str) -> sp.Rational:
 
 
 def read_equations(
-    equations: Mapping[str, Any], parameters: list[str], definitions: Mapping[str, Any]
-) -> tuple[sp.Expr, ...]:
+    equations: Mapping[str, Any],
+    parameters: list[str],
+    definitions: Mapping[str, Any],
+    totals: Mapping[str, Any],
+) -> System:
     signatures = [_signature(key, text) for key, text in definitions.items()]
     _check_names([*equations, *parameters, *(name for name, _, _ in signatures)])
     symbols = {canonical(name): sp.Symbol(name) for name in [*equations, *parameters]}
     macros = {canonical(name): (arguments, text) for name, arguments, text in signatures}
-    scope = Scope(symbols, macros)
+    if TIME.name not in symbols and TIME.name not in macros:
+        symbols[TIME.name] = TIME
+    # A species t with the equation 1 is a clock, and any other t keeps the meaning it was given.
+    is_time = TIME.name not in map(canonical, [*equations, *parameters, *macros])
+    is_clock = str(equations.get(TIME.name)).strip() in ("1", "1.0")
+    timed = {*map(canonical, equations), *macros} - {TIME.name} if is_time or is_clock else ()
+    scope = Scope(symbols, macros, frozenset(timed))
     rhs = tuple(_expression(v, f"the equation for {name}", scope) for name, v in equations.items())
     scope.terms = 0
+    sums = [(sp.Symbol(k), _expression(v, f"the total {k}", scope)) for k, v in totals.items()]
     for name in macros:
         parse_definition(name, scope)
-    return rhs
+    variables, constants = (tuple(map(sp.Symbol, names)) for names in (equations, parameters))
+    return system_of(variables, constants, rhs, tuple(sums))
 
 
 def _check_names(names: list[str]) -> None:

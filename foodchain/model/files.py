@@ -13,7 +13,7 @@ from foodchain.model.errors import ModelError, brief, suggest
 from foodchain.model.model import Model
 
 _BUNDLED = Path(__file__).with_name("bundled")
-_ENTRIES = ("title", "equations", "parameters", "definitions", "start", "descriptions")
+_ENTRIES = ("title", "equations", "parameters", "definitions", "totals", "start", "descriptions")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

@@ -13,7 +13,7 @@ from foodchain.model import limits
 from foodchain.model.declarations import exact_number, read_equations, table
 from foodchain.model.errors import ModelError, brief, suggest
 from foodchain.model.printing import as_text
-from foodchain.model.system import System, system_of
+from foodchain.model.system import System
 from foodchain.model.tables import Array, Table, Tabular, frozen
 from foodchain.model.tokens import canonical
 
@@ -27,6 +27,8 @@ class Model(Tabular):
         parameters: a number for each parameter. Text such as ``"1/3"`` stays exact.
         definitions: named sub-expressions, such as ``{"f": "a*x/(1 + x)"}``, or functions,
             such as ``{"f(u)": "a*u/(1 + u)"}``.
+        totals: conserved sums, each under the name of the parameter that gives its value, such
+            as ``{"T": "N + P + Z"}``. Any other conserved total is read from the start.
         start: a default start, by species or in their order.
         descriptions: a few words on any species, parameter or definition.
         title: a heading for tables and figures.
@@ -46,6 +48,7 @@ class Model(Tabular):
         parameters: Mapping[Any, Any] | None = None,
         *,
         definitions: Mapping[Any, Any] | None = None,
+        totals: Mapping[Any, Any] | None = None,
         start: Mapping[Any, Any] | Sequence[Any] | None = None,
         descriptions: Mapping[Any, str] | None = None,
         title: str = "",
@@ -55,20 +58,20 @@ class Model(Tabular):
         parameters, definitions = table(parameters, "parameters"), table(definitions, "definitions")
         if not equations:
             raise ModelError('A model needs at least one equation, such as x = "x*(1 - x)".')
-        rhs = read_equations(equations, list(parameters), definitions)
-        variables, symbols = tuple(map(sp.Symbol, equations)), tuple(map(sp.Symbol, parameters))
+        totals = _by_declared_name(table(totals, "totals"), list(parameters), "total")
+        system = read_equations(equations, list(parameters), definitions, totals)
         declared = [*equations, *parameters, *(key.split("(")[0].strip() for key in definitions)]
         described = _by_declared_name(table(descriptions, "descriptions"), declared, "description")
         vars(self).update(
-            system=system_of(variables, symbols, rhs),
+            system=system,
             _exact=tuple(exact_number(v, f"parameter {k}") for k, v in parameters.items()),
             _descriptions=tuple((k, _text(v, f"description of {k}")) for k, v in described.items()),
             start=_read_start(start, list(equations)),
             title=_text(title, "title"),
             name=_text(name, "name"),
         )
-        used = set().union(*(f.free_symbols for f in rhs))
-        if unused := [symbol.name for symbol in symbols if symbol not in used]:
+        used = sp.Tuple(*system.rhs, *system.totals).free_symbols
+        if unused := [symbol.name for symbol in system.parameters if symbol not in used]:
             warnings.warn(f"Unused parameter: no equation uses {', '.join(unused)}.", stacklevel=2)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -19,6 +19,7 @@ import sympy as sp
 
 from foodchain.model import limits
 from foodchain.model.errors import ModelError, brief, suggest
+from foodchain.model.system import TIME
 from foodchain.model.tokens import Token, canonical, tokenise
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
@@ -34,9 +35,8 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _FACTORS = ("name", "√", *_CLOSING)  # what multiplies by standing next to something
 _HINTS = {
-    "t": " Equations cannot depend on time; write x, not x(t).",
     "e": " For the exponential write exp(...); otherwise declare it as a parameter.",
-    "pi": " No name is a built-in constant: declare it as a parameter.",
+    "time": " Time is t.",
     "=": " Give the right-hand side only.",
     "|": " For the absolute value write abs(...).",
     **dict.fromkeys("\\\a\b", " Write plain text, not LaTeX: beta*x/(1 + x)."),
@@ -46,10 +46,14 @@ _HINTS = {
 
 @dataclass
 class Scope:
-    """The names that equations may use, by canonical form, and the work spent on them."""
+    """The names that equations may use, by canonical form, and the work spent on them.
+
+    `timed` holds the names that may be written as x(t). It is empty where t is not the time.
+    """
 
     symbols: Mapping[str, sp.Symbol] = field(default_factory=dict)
     definitions: Mapping[str, tuple[tuple[str, ...], str]] = field(default_factory=dict)
+    timed: frozenset[str] = frozenset()
     expanding: list[str] = field(default_factory=list)
     terms: int = 0
     depth: int = 0
@@ -273,9 +277,26 @@ class _Parser:
             if token.kind in _CLOSING.values():
                 self.fail(token, f"a number or a name should come before {token.text!r}.")
             self.unexpected(token)
+        before, first = self.tokens[self.at - 2], self.next
         value = self.sum()
         self.close(token)
+        if before.kind == "name" and self.scope.timed:
+            self.refuse_other_times(before, first, value)
         return value
+
+    def refuse_other_times(self, name: Token, first: Token, inside: sp.Expr) -> None:
+        """A bracket after a name multiplies it, but nobody means that by x(t - 1) or r(t)."""
+        shift = inside - TIME
+        if shift == 0:
+            cure = f'{name.text}*t, or define "{name.text}(t)" in [definitions]'
+            self.fail(name, f"{name.text} is not a function of time. Write {cure}.")
+        lagged = first.text == TIME.name or shift.could_extract_minus_sign()
+        if name.text in self.scope.timed and lagged and not shift.has(TIME):
+            self.fail(
+                name,
+                f"{brief(self.since(name))} is a delay, and equations cannot depend on the past. "
+                "A chain of stages can stand in for a delay. For a product, add *.",
+            )
 
     def close(self, opening: Token) -> None:
         wanted = _CLOSING[opening.kind]
@@ -304,9 +325,12 @@ class _Parser:
         if name in scope.symbols:
             if name in FUNCTIONS and self.next.kind in _CLOSING:
                 self.fail(token, f"{name!r} is both declared and a function. Rename it, or add *.")
+            self.skip_time(name)
             return scope.symbols[name]
         if name in scope.definitions:
             return self.defined(token)
+        if name in ("pi", "π"):
+            return sp.pi
         function = name.lower() if name in ("Min", "Max", "Abs") else name
         if function not in FUNCTIONS:
             self.undeclared(token)
@@ -326,12 +350,20 @@ class _Parser:
         exact = value.is_Rational or all(map(_simple, arguments))
         return value if exact else self.rounded(token, value)
 
+    def skip_time(self, name: str) -> None:
+        """x(t) is x."""
+        ahead = [token.text for token in self.tokens[self.at : self.at + 3]]
+        if name in self.scope.timed and ahead == ["(", TIME.name, ")"]:
+            self.at += len(ahead)
+
     def defined(self, token: Token) -> sp.Expr:
         name, expanding = token.text, self.scope.expanding
         if name in expanding:
             circle = " → ".join([*expanding[expanding.index(name) :], name])
             self.fail(token, f"circular definition: {circle}. Write one of them out.")
         count = len(self.scope.definitions[name][0])
+        if not count:
+            self.skip_time(name)
         ahead = self.tokens[self.at : self.at + 3]
         if not count and [t.kind for t in ahead] == ["(", "name", ")"]:
             product = f"{name}*{ahead[1].text} for the product"

@@ -13,19 +13,36 @@ from sympy.codegen.cfunctions import expm1, log1p
 from foodchain.model.tables import Array
 
 Function = Callable[[ArrayLike, ArrayLike], Array]
+Totals = tuple[tuple[sp.Symbol, sp.Expr], ...]
+TIME = sp.Symbol("t")
 
 
 @dataclass(frozen=True)
 class System:
-    """dx/dt = rhs(variables; parameters)."""
+    """dx/dt = rhs(variables; parameters). Each of `totals` is a parameter and the sum it fixes."""
 
     variables: tuple[sp.Symbol, ...]
     parameters: tuple[sp.Symbol, ...]
     rhs: tuple[sp.Expr, ...]
+    totals: Totals = ()
     _functions: dict[Any, Function] = field(default_factory=dict, compare=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return system_of, (self.variables, self.parameters, self.rhs)
+        return system_of, (self.variables, self.parameters, self.rhs, self.totals)
+
+    @cached_property
+    def forced(self) -> bool:
+        """Whether the equations depend on time. A species or parameter called t is not time."""
+        declared = TIME in self.variables + self.parameters
+        return not declared and any(TIME in f.free_symbols for f in self.rhs)
+
+    @cached_property
+    def clocked(self) -> "System":
+        """The same equations made autonomous: if they are forced, time is one more variable."""
+        if not self.forced:
+            return self
+        variables, rhs = (*self.variables, TIME), (*self.rhs, sp.S.One)
+        return system_of(variables, self.parameters, rhs, self.totals)
 
     @cached_property
     def jacobian(self) -> sp.ImmutableMatrix:
@@ -68,12 +85,17 @@ class System:
         return evaluate
 
 
-@lru_cache(maxsize=128)
+_shared = lru_cache(maxsize=128)(System)
+
+
 def system_of(
-    variables: tuple[sp.Symbol, ...], parameters: tuple[sp.Symbol, ...], rhs: tuple[sp.Expr, ...]
+    variables: tuple[sp.Symbol, ...],
+    parameters: tuple[sp.Symbol, ...],
+    rhs: tuple[sp.Expr, ...],
+    totals: Totals = (),
 ) -> System:
     """The one shared System for these equations, so that nothing is derived twice."""
-    return System(variables, parameters, rhs)
+    return _shared(variables, parameters, rhs, totals)
 
 
 @lru_cache(maxsize=20_000)

@@ -84,7 +84,7 @@ def test_values(text, value):
         ("max(0,5, x)", 1, "decimal comma"),
         ("r*(1 - x", 3, "never closed. Add ')'"),
         ("r*x)", 4, "Remove it"),
-        ("x(t)", 3, "cannot depend on time"),
+        ("x(t - 1)", 1, "is a delay"),
         ("e^x", 1, "exp(...)"),
         (r"\frac{x}{2}", 1, "not LaTeX"),
         ("x/(y - y)", 2, "divides by zero"),
