@@ -20,6 +20,7 @@ parts:
       - file: chapters/manual/command
       - file: chapters/manual/steady
       - file: chapters/manual/orbits
+      - file: chapters/manual/attractors
       - file: chapters/manual/cycles
       - file: chapters/manual/speed
       - file: chapters/manual/api
