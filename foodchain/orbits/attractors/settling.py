@@ -11,22 +11,24 @@ from foodchain.model.tables import Array
 from foodchain.numerics.integration.runs import states
 from foodchain.orbits.attractors.windows import Window
 
-NEAR = 1e-4  # relative distance from the equilibrium, throughout the window
-STILL = 1e-9
-FALLING = 0.05  # the fall in ln x, over a window, of a species on its way out
-VANISHED = 1e-5  # of its peak, for a species that has no per-capita rate
-NEGLIGIBLE_INVASION = 1e-6  # of the present rate of decline; admits 1/t decay at a bifurcation
-ROUNDING = 1e-12
+# Relative distances from the equilibrium, throughout a window.
+NEAR = 1e-4  # the linearisation holds here, unless a bifurcation is within about NEAR²
+STILL = 1e-9  # where it says nothing, the run itself must rest: 1000 times a step's error
+FALLING = 0.05  # in ln x over a window; far above NEAR, so no species is both steady and falling
+VANISHED = 1e-5  # of its peak: too rare to move the others by NEAR
+ROUNDING = 1e-12  # of the largest eigenvalue; any smaller one may be zero
 NEWTON_STEPS, NEWTON_TOLERANCE = 16, 1e-8
-E_FOLDINGS_SHOWN = 50  # an orbit that stays on a saddle for this long lies on its stable manifold
+E_FOLDINGS_SHOWN = 50  # round-off leaves a saddle within 37, unless on its stable manifold
+WAYPOINTS = (1, 0.75, 0.5, 0.25, 0.1, 0.01, 0)  # shares of the way still to go
 
 
 def settled(window: Window) -> tuple[Array, Array]:
     """The positions in the window of the runs that have settled, and their equilibria."""
-    fall = window.coordinates(window.first) - window.coordinates(window.last)
-    steady = (window.swing < NEAR) & (abs(fall) < NEAR) & (states(window.last) != 0)
+    steady = (window.swing < NEAR) & (abs(window.fall) < NEAR) & (states(window.last) != 0)
     small = window.size <= VANISHED * window.peak
-    gone = window.absent | np.where(window.proportional, fall > FALLING, small & ~steady)
+    gone = (window.size == 0) | np.where(
+        window.proportional, window.fall > FALLING, small & ~steady
+    )
     chosen = np.flatnonzero((steady | gone).all(axis=1))
     if not chosen.size:
         return chosen, states(window.last[chosen])
@@ -64,33 +66,51 @@ def _solve(window: Window, gone: Array) -> tuple[Array, Array]:
 
 
 def _attracts(window: Window, gone: Array, limit: Array, distance: Array) -> Array:
+    """By the eigenvalues (Lyapunov's indirect method), or else because the run stays put."""
     system = window.integrator.equations.system
     slopes = system.function(system.jacobian)(limit, window.last["values"])
     # Left out: species judged by their rates, those never there, and those a root has ended.
     ended = window.absent & ~np.isfinite(slopes.diagonal(axis1=1, axis2=2))
     out = (gone & window.proportional) | (window.peak == 0) | ended
-    slopes = np.where(out[:, :, None] | out[:, None, :], 0, _finite(slopes))
-    eigenvalues = np.linalg.eigvals(slopes)
-    noise = ROUNDING * abs(eigenvalues).max(axis=1, keepdims=True)
+    eigenvalues, noise = _spectrum(slopes, out)
     growth = eigenvalues.real.max(axis=1)
     stable = growth <= noise[:, 0]
-    circling = ((eigenvalues.real > -noise) & (abs(eigenvalues.imag) > noise)).any(axis=1)
+    # On a line of equilibria, being near one point does not keep a run from drifting to the next.
+    among_present, zero = _spectrum(slopes, gone)
+    hyperbolic = (among_present.real < -zero).sum(axis=1) == (~gone).sum(axis=1)
     held = (growth * window.span > E_FOLDINGS_SHOWN) & (out == gone).all(axis=1)
     # Long steps can hide a slowly growing spiral, so that proves nothing.
     spirals_out = ((eigenvalues.real > noise) & (abs(eigenvalues.imag) > noise)).any(axis=1)
     held &= ~spirals_out | (window.swing == 0).all(axis=1)
-    return (stable & ~circling) | ((distance < STILL) & (stable | held))
+    return (stable & hyperbolic) | ((distance < STILL) & (stable | held))
+
+
+def _spectrum(slopes: Array, out: Array) -> tuple[Array, Array]:
+    """The eigenvalues, with a zero for each species left out, and their round-off."""
+    eigenvalues = np.linalg.eigvals(np.where(out[:, :, None] | out[:, None, :], 0, _finite(slopes)))
+    return eigenvalues, ROUNDING * abs(eigenvalues).max(axis=1, keepdims=True)
 
 
 def _dying_out(window: Window, gone: Array, limit: Array) -> Array:
-    """Whether each falling species declines all the way from here to the equilibrium."""
+    """Whether each gone species goes all the way to zero.
+
+    A fall can stop short, as that of the susceptibles does when an epidemic burns out. So either
+    the rate of decline is already that of the equilibrium, or the species have all but vanished
+    and still fall at least as a power of t.
+    """
     equations, values = window.integrator.equations, window.last["values"]
     slopes, state = equations.system.function(equations.slopes), states(window.last)
-    now = slopes(state, values)
-    dying = now < 0
-    for share in (0.75, 0.5, 0.25, 0.1, 0.01, 0):
-        dying &= slopes(limit + share * (state - limit), values) <= -NEGLIGIBLE_INVASION * now
-    return np.all(dying | ~(gone & window.proportional) | window.absent, axis=1)
+    rates = np.array([slopes(limit + share * (state - limit), values) for share in WAYPOINTS])
+    now, fastest, slowest = rates[0], rates.min(axis=0), rates.max(axis=0)
+    exponential = window.proportional & (slowest < fastest / 2) & (fastest < 0)
+    never_grows = ~window.proportional | (slowest <= ROUNDING**0.5 * -now)
+
+    vanished = (~gone | (abs(state) <= VANISHED * window.peak)).all(axis=1, keepdims=True)
+    before, after = window.first["time"][:, None], window.last["time"][:, None]
+    power = -np.where(window.proportional, now, now / state) * after
+    lasting = (before > 0) & (power * np.log(after / before) > window.fall / 2) & (power > 0)
+    dying = exponential | (never_grows & ((window.size == 0) | (vanished & lasting)))
+    return (dying | ~gone | window.absent).all(axis=1)
 
 
 def _finite(array: Array) -> Array:

@@ -46,6 +46,11 @@ class Window:
         """(high - low) / size, for each species."""
         return (self.last["high"] - self.last["low"]) / np.where(self.size > 0, self.size, 1)
 
+    @property
+    def fall(self) -> Array:
+        """By how much each coordinate ends below where it began."""
+        return self.coordinates(self.first) - self.coordinates(self.last)
+
     def coordinates(self, points: Array) -> Array:
         """ln x, or x / size where x may change sign: so no species' scale matters.
 
