@@ -104,7 +104,7 @@ CHANGES = {
     "a term": (MODEL, '- d2*z"', '- d2*z^2"', r"^ +[-+] .*d_?\{?2.*z"),
     "a parameter": (MODEL, "d2 = 0.2", "d2 = 0.2017", r"^ +[-+] .*0\.2017"),
     "a verdict": (
-        "book/claims.py",
+        "book/claims/verdicts.py",
         'if found.outcome == "fails":',
         'if found.outcome != "fails":',
         r"^ +[-+] .*corrected",

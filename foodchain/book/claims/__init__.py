@@ -1,7 +1,9 @@
 """A paper's claims, and the evidence that decides them. Read `verdicts` first.
 
-verdicts      `Claims`, which turns evidence into a verdict and shows it
+verdicts      `Claims`, which turns evidence into a verdict
 evidence      proofs, witnesses, samples and observations
+inputs        the paper's standing assumptions, and inputs that a chapter recovers
+cards         how a verdict shows
 algebra       signs and identities, decided exactly
 printed       numbers as a paper prints them
 second_route  numbers that owe nothing to the package's solvers

@@ -42,10 +42,15 @@ class Domain:
 
     Each relation is used by solving it for a symbol in which it is linear; an inequality gains a
     positive slack first. So ``a > b`` turns ``a - b`` into the slack, whose sign is evident.
+    Relations that are only ``assumed`` take no part in a proof, but every point obeys them.
     """
 
     def __init__(
-        self, given: Iterable[Any] = (), where: Mapping | None = None, real: Iterable[Any] = ()
+        self,
+        given: Iterable[Any] = (),
+        where: Mapping | None = None,
+        real: Iterable[Any] = (),
+        assumed: Iterable[Any] = (),
     ) -> None:
         self._where = {_name(key): exact(value) for key, value in (where or {}).items()}
         self._real = {_name(symbol) for symbol in real}
@@ -54,6 +59,7 @@ class Domain:
             raise ModelError("A given relation is false as it stands. Check its two sides.")
         margins = [margin(relation) for relation in relations if relation != sp.true]
         self.conditions = [(self.prepare(expression), op) for expression, op in margins]
+        self._assumed = [(self.prepare(side), op) for side, op in map(margin, assumed)]
         self._stages: list[Point] = [{}]
         pending = [condition for condition in self.conditions if condition[1] != "!="]
         # Solutions that are evidently positive lose no information, so they go first.
@@ -93,6 +99,12 @@ class Domain:
         """Seeded exact points of the domain, simple ones first, for these prepared expressions."""
         solved = self._stages[-1]
         symbols = sp.Tuple(*expressions, *(each for each, _ in self.conditions)).free_symbols
+        assumed = [
+            (side, op)
+            for side, op in self._assumed
+            if side.free_symbols & symbols and not _is_positive(side, strict=op == ">")
+        ]
+        symbols = symbols.union(*(side.free_symbols for side, _ in assumed))
         free = (symbols | sp.Tuple(*solved.values()).free_symbols) - set(solved)
         rng = random.Random(0)
         for attempt in range(POINT_ATTEMPTS):
@@ -104,7 +116,7 @@ class Domain:
             point |= {symbol: value.xreplace(point) for symbol, value in solved.items()}
             if all(point[s].is_positive if s.is_positive else point[s].is_real for s in solved):
                 open_conditions = [each for each in self.conditions if each[1] != "=="]
-                if all(holds(e.xreplace(point), op) for e, op in open_conditions):
+                if all(holds(e.xreplace(point), op) for e, op in open_conditions + assumed):
                     yield {symbol: point[symbol] for symbol in sorted(symbols, key=str)}
 
     def _symbol(self, name: str) -> sp.Symbol:

@@ -12,6 +12,7 @@ import sympy as sp
 from foodchain.book.claims.algebra import Domain, Undecided, exact, holds, margin
 from foodchain.book.markup import assignments, escape, maths, rounded
 from foodchain.model.errors import ModelError
+from foodchain.model.model import Model
 
 MIN_SAMPLES = 200
 MAX_DRAWS = 200_000
@@ -24,12 +25,16 @@ MISMATCH = 1e-30  # relative difference that cannot be round-off at the working 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What one check found. ``summary`` is text; ``details`` are paragraphs of Markdown."""
+    """What one check found. ``summary`` is text; ``details`` are paragraphs of Markdown.
+
+    ``points`` are the values at which a statement was found to fail.
+    """
 
     outcome: Literal["holds", "fails", "vacuous"]
     method: str
     summary: str
     details: tuple[str, ...] = ()
+    points: tuple[Mapping[str, Any], ...] = ()
 
 
 def prove(
@@ -176,32 +181,33 @@ def witness(point: Mapping, hypotheses: Iterable[Any], conclusion: Any) -> Evide
     return _at_point(point, hypotheses, conclusion, expected=True)
 
 
+def is_true(test: Any, values: Mapping[str, Any]) -> bool | None:
+    """Decide a relation exactly, or call a function, at these numbers. None if it cannot tell."""
+    if callable(test):
+        return _truth(test({name: float(value) for name, value in values.items()}))
+    if isinstance(test := exact(test), sp.And | sp.Or):
+        parts = [is_true(part, values) for part in test.args]
+        return None if None in parts else (all if isinstance(test, sp.And) else any)(parts)
+    if not isinstance(test, sp.Rel):
+        raise ModelError(f"Expected a relation between symbols, not {test}.")
+    expression, op = margin(test)
+    if (number := Domain(where=values).prepare(expression)).free_symbols:
+        raise ModelError(f"The point gives no value for {number.free_symbols}.")
+    return holds(number, op)
+
+
 def _at_point(point: Mapping, hypotheses: Any, conclusion: Any, expected: bool) -> Evidence:
     domain = Domain(where=point)
     values = {str(name): domain.prepare(exact(value)) for name, value in point.items()}
     tests = [*_listed(hypotheses), conclusion]
-
-    def decide(test: Any) -> bool | None:
-        if callable(test):
-            return _truth(test({name: float(value) for name, value in values.items()}))
-        if isinstance(test := exact(test), sp.And | sp.Or):
-            parts = [decide(part) for part in test.args]
-            return None if None in parts else (all if isinstance(test, sp.And) else any)(parts)
-        if not isinstance(test, sp.Rel):
-            raise ModelError(f"Expected a relation between symbols, not {test}.")
-        expression, op = margin(test)
-        if (number := domain.prepare(expression)).free_symbols:
-            raise ModelError(f"The point gives no value for {number.free_symbols}.")
-        return holds(number, op)
-
     kind = "witness" if expected else "counterexample"
     for test, wanted in zip(tests, [True] * (len(tests) - 1) + [expected], strict=True):
-        if (found := decide(test)) is not wanted:
+        if (found := is_true(test, values)) is not wanted:
             raise Undecided(f"The point is no {kind}: {test} is {found} there.")
     method = f"{'numerical' if any(map(callable, tests)) else 'exact'} {kind}"
     ending = "and so does the conclusion" if expected else "but the conclusion fails"
     summary = f"At {assignments(values)}, the hypotheses hold, {ending}."
-    return Evidence("holds" if expected else "fails", method, summary)
+    return Evidence("holds" if expected else "fails", method, summary, points=(values,))
 
 
 def sample(
@@ -238,7 +244,7 @@ def sample(
                 f"Draw {passed + unclear + 1} of those that meet the hypotheses breaks the "
                 f"conclusion: {assignments(values)}."
             )
-            return Evidence("fails", "sampling (counterexample)", summary)
+            return Evidence("fails", "sampling (counterexample)", summary, points=(values,))
         passed, unclear = passed + (result is True), unclear + (result is None)
     if passed < count:
         raise Undecided(
@@ -279,18 +285,25 @@ def _truth(result: Any) -> bool | None:
     return None if result is None else bool(result)
 
 
-def observe(stated: Any, found: Any, *, method: str = "computation") -> Evidence:
+def observe(stated: Any, found: Any, *, method: str = "computation", at: Any = ()) -> Evidence:
     """Compare what the paper states with what a computation found.
 
     Each is a phrase or a count, or a collection of them, such as one label for each run.
-    The distinct values must be the same.
+    The distinct values must be the same. ``at`` is the model or the values that were used, or a
+    list of them.
     """
     said, seen = _labels(stated), _labels(found)
     if not said or not seen or "undecided" in seen:
         raise Undecided(f"Nothing definite to compare: stated {said}, found {seen}.")
     counts = [f"{label} ({seen.count(label)} of {len(seen)})" for label in dict.fromkeys(seen)]
     summary = f"Found by {method}: {', '.join(seen if len(set(seen)) == len(seen) else counts)}."
-    return Evidence("holds" if set(said) == set(seen) else "fails", method, summary)
+    points = tuple(map(_point, [at] if isinstance(at, Model | Mapping) else at))
+    return Evidence("holds" if set(said) == set(seen) else "fails", method, summary, (), points)
+
+
+def _point(place: Model | Mapping) -> dict[str, Any]:
+    values = place.exact_parameters if isinstance(place, Model) else place
+    return {str(name): value for name, value in values.items()}
 
 
 def _labels(values: Any) -> list[str]:

@@ -1,17 +1,17 @@
 """A paper's claims, each with a verdict that is computed from its evidence."""
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import sympy as sp
-
+from foodchain.book.claims import cards
 from foodchain.book.claims.algebra import Domain, Undecided, exact
 from foodchain.book.claims.evidence import Evidence, compare_formulas, observe
-from foodchain.book.claims.printed import compare_number
-from foodchain.book.ledger.records import MIME_TYPE, VERDICTS, WEIGHTS, Record
-from foodchain.book.markup import badge, block, escape, maths, show, table
+from foodchain.book.claims.inputs import Assumption, Recovered, Spread, check_witnesses
+from foodchain.book.claims.printed import THRESHOLD_SHARE, compare_number, compare_threshold
+from foodchain.book.ledger.records import WEIGHTS, Record
+from foodchain.book.ledger.weighing import breaches, weighed
+from foodchain.book.markup import escape, maths
 from foodchain.model.errors import ModelError
 
 
@@ -20,16 +20,31 @@ class Claims:
 
     ``ref`` names a claim as the paper would, and checking the same ``ref`` again replaces its
     record. Text may hold maths between dollar signs. A check that cannot decide raises.
+    ``note`` is for a remark of ours, which never belongs in the statement of a claim.
+
+    ``merged`` maps each ref that is no longer used to the one that took it in, so that a link to
+    the first lands on the second.
     """
 
-    def __init__(self, paper: str) -> None:
-        self.paper = paper
+    def __init__(self, paper: str, *, merged: Mapping[str, str] | None = None) -> None:
+        self.paper, self._merged = paper, dict(merged or {})
         self._records: dict[str, Record] = {}
+        self._assumptions: dict[str, list[Assumption]] = {}
 
     @property
     def records(self) -> tuple[Record, ...]:
         """The records so far, in the order in which they were first made."""
-        return tuple(self._records.values())
+        return weighed(self._records.values())
+
+    def assume(self, source: str, *relations: Any, scope: Iterable[str] = ()) -> None:
+        """State what the paper assumes at ``source``. A witness that breaks it is refused.
+
+        It binds every claim, or those whose refs begin as in ``scope``. A chapter that states its
+        assumptions is also held to the other rules when it calls ``table``.
+        """
+        refs = (scope,) if isinstance(scope, str) else tuple(scope)
+        self._assumptions[source] = [Assumption(source, exact(r), refs) for r in relations]
+        cards.show_assumption(source, relations, refs)
 
     def formula(
         self,
@@ -43,63 +58,80 @@ class Claims:
         real: Iterable[Any] = (),
         recovered: Any = None,
         using: str = "",
+        choice: str = "",
+        note: str = "",
     ) -> None:
         """Compare a printed expression, matrix or inequality with its derivation.
 
         ``given``, ``where`` and ``real`` are as in ``prove``. ``name`` is the left side, in LaTeX.
-        ``recovered`` is what the derivation gives ``using`` another convention.
+        ``recovered`` is what the derivation gives ``using`` another convention. ``choice`` says
+        how we read a formula that has two readings.
         """
         _check_recovery(recovered is not None, using)
-        printed, derived, domain = exact(printed), exact(derived), Domain(given, where, real)
+        printed, derived = exact(printed), exact(derived)
+        domain = Domain(given, where, real, [each.relation for each in self._binding(ref)])
         found = compare_formulas(printed, derived, domain, ref)
-        verdict, computed, lines = "reproduced", _text(printed), [maths(printed, name)]
+        verdict, computed, lines = "reproduced", cards.text(printed), [maths(printed, name)]
+        forms = {}
         if found.outcome == "fails":
-            verdict, computed, lines = "corrected", _text(derived), list(found.details)
+            verdict, computed, lines = "corrected", cards.text(derived), list(found.details)
+            forms = {"quoted": cards.brief(printed), "correction": cards.brief(derived)}
             if recovered is not None:
                 again = compare_formulas(printed, exact(recovered), domain, ref)
                 if again.outcome == "holds":
                     verdict, computed = "explained", f"{computed}; as printed using {using}"
                     lines.append(f"The printed form follows using {escape(using)}.")
-        record = self._add(ref, "formula", _text(printed), computed, verdict, found.method)
-        _show_card(record, found.summary, lines)
+        verdict, remarks = _chosen(ref, verdict, choice), _remarks(choice, note)
+        fields = cards.text(printed), ". ".join([computed, *remarks]), verdict, found.method
+        record = self._add(ref, "formula", *fields, **forms)
+        cards.show_card(record, found.summary, [*lines, *map(escape, remarks)])
 
     def number(
-        self, ref: str, printed: str, computed: Any, *, recovered: Any = None, using: str = ""
+        self,
+        ref: str,
+        printed: str,
+        computed: Any,
+        *,
+        recovered: Any = None,
+        using: str | Recovered = "",
+        by_mistake: str = "",
+        choice: str = "",
     ) -> None:
         """Compare a printed number, given as text, with ours to one unit of its last digit.
 
         ``"(1.5, 0)"`` is a vector and ``"{-1.0, -0.1 ± 2.0i}"`` a set. ``computed`` is None if
-        the quantity does not exist. ``recovered`` is its value ``using`` other inputs.
+        the quantity does not exist. ``recovered`` is its value ``using`` other inputs. The
+        options are those of ``numbers``.
         """
         row = (printed, computed) if recovered is None else (printed, computed, recovered)
-        self.numbers(ref, {"": row}, using=using)
+        self.numbers(ref, {"": row}, using=using, by_mistake=by_mistake, choice=choice)
 
-    def numbers(self, ref: str, rows: Mapping[str, Sequence[Any]], *, using: str = "") -> None:
+    def numbers(
+        self,
+        ref: str,
+        rows: Mapping[str, Sequence[Any]],
+        *,
+        using: str | Recovered = "",
+        by_mistake: str = "",
+        choice: str = "",
+    ) -> None:
         """Check a table of ``name: (printed, computed)`` or ``(printed, computed, recovered)``.
 
-        Each row is a claim of its own, whose ref is ``ref``, a space, and the row's name.
+        Each row is a claim of its own, whose ref is ``ref``, a space, and the row's name. A third
+        value comes from ``using`` other inputs or another convention, and can explain the printed
+        one. If it comes ``by_mistake``, against the paper's own definition, it only shows how
+        the error arose; ``computed`` may then be at the inputs that ``using`` names.
         """
-        if not rows or any(isinstance(row, str) or len(row) not in (2, 3) for row in rows.values()):
-            raise ModelError("Each row is (printed, computed) or (printed, computed, recovered).")
-        wide = any(len(row) == 3 for row in rows.values())
-        _check_recovery(wide, using)
-        lines, records = [], []
-        for name, (printed, computed, *recovered) in rows.items():
-            agrees, value = compare_number(printed, computed)
-            explained, other = compare_number(printed, *recovered) if recovered else (False, "")
-            wrong = "refuted" if computed is None else "corrected"
-            verdict = "reproduced" if agrees else "explained" if explained else wrong
-            text = f"{value}; {other} using {using}" if recovered else value
-            method = "computation, to one unit of the last printed digit"
-            record = self._add(f"{ref} {name}".strip(), "number", printed, text, verdict, method)
-            cells = [printed, value, other] if wide else [printed, value]
-            first = f'<span id="{record.anchor}"></span>{escape(name or ref)}'
-            lines.append([first, *map(_typeset, cells), badge(verdict)])
-            records.append(record)
-        columns = ["At printed inputs", f"Using {escape(using)}"] if wide else ["Computed"]
-        header = ["Claim" if "" in rows else escape(ref), "Printed", *columns, "Verdict"]
-        plain = "\n".join(f"{r.ref}: {r.verdict} ({r.printed} | {r.computed})" for r in records)
-        show(block("claim-table", [table(header, lines)]), plain)
+        method = "computation, to one unit of the last printed digit"
+        self._numbers(ref, rows, compare_number, method, using, by_mistake, choice)
+
+    def thresholds(self, ref: str, rows: Mapping[str, Sequence[Any]], *, choice: str = "") -> None:
+        """As ``numbers``, for thresholds that the paper read from its simulations.
+
+        Each agrees if it is within 5% of ours, however many digits it has.
+        """
+        method = f"computation, to {THRESHOLD_SHARE:.0%} of a threshold read from simulations"
+        self._numbers(ref, rows, compare_threshold, method, "", "", choice)
 
     def theorem(
         self,
@@ -108,15 +140,17 @@ class Claims:
         *evidence: Evidence,
         repair: Sequence[Any] = (),
         recovered: Evidence | None = None,
-        using: str = "",
+        using: str | Recovered = "",
         choice: str = "",
+        note: str = "",
     ) -> None:
         """Judge a theorem, or any statement in words, by one or more pieces of evidence.
 
         ``repair`` is ``(statement, evidence, ...)`` for a version that holds. ``recovered`` is
         evidence obtained ``using`` other inputs. ``choice`` says what we had to assume.
         """
-        self._judge(ref, "theorem", statement, evidence, repair, recovered, using, choice)
+        check_witnesses(ref, _checked(ref, evidence), self._binding(ref))
+        self._judge(ref, "theorem", statement, evidence, repair, recovered, using, choice, note)
 
     def panel(
         self,
@@ -125,9 +159,10 @@ class Claims:
         reached: Any,
         *,
         recovered: Any = None,
-        using: str = "",
+        using: str | Recovered = "",
         choice: str = "",
         method: str = "simulation",
+        note: str = "",
     ) -> None:
         """Compare what a figure's panel is said to show with what our runs reach.
 
@@ -141,34 +176,74 @@ class Claims:
             for seen in (reached, recovered)
         )
         statement = named if isinstance(named, str) else ", ".join(sorted(map(str, named)))
-        self._judge(ref, "figure", statement, [found], (), again, using, choice)
+        self._judge(ref, "figure", statement, [found], (), again, using, choice, note)
 
-    def finding(self, ref: str, text: str, *, weight: str) -> None:
-        """Mark a checked claim for the book's list of findings, in one line.
+    def finding(self, ref: str, text: str, *, weight: str, rank: int = 0, lost: str = "") -> None:
+        """Mark a checked claim for the book's findings and the paper's erratum, in one line.
 
         ``weight`` is "conclusion" (it changes one), "omission" (the paper missed it) or "slip".
+        ``rank`` makes it the paper's headline of that number. ``lost`` names a mark, such as "a
+        bracket", whose loss from our copy of the text would alone explain a slip.
         """
-        old = next((record for record in self.records if record.ref == ref), None)
-        if old is None:
-            raise ModelError(f"No claim has the ref {ref!r}. Check the claim before marking it.")
         if weight not in WEIGHTS:
             raise ModelError(f"Unknown weight {weight!r}. Choose from {', '.join(WEIGHTS)}.")
-        self._records[old.anchor] = replace(old, finding=text, weight=weight)
-        show(block(f"finding {weight}", [f"**Finding.** {escape(text)}"]), f"Finding: {text}")
+        cards.show_finding(self._amend(ref, finding=text, weight=weight, rank=rank, lost=lost))
+
+    def follows(self, cause: str, *refs: str) -> None:
+        """Say that these claims go wrong only through the one at ``cause``, and count with it."""
+        source = self._amend(cause)
+        cards.show_consequences(source, [self._amend(ref, cause=cause) for ref in refs])
+
+    def conclusions(self, *refs: str) -> None:
+        """Name the checked claims that are the paper's main conclusions, for its summary."""
+        for ref in refs:
+            self._amend(ref, main=True)
 
     def table(self) -> None:
         """Show every claim. This output also stores the records, for ``read_claims``."""
-        counts = Counter(record.verdict for record in self.records)
-        tally = [(counts[verdict], verdict) for verdict in VERDICTS if counts[verdict]]
-        rows = [
-            [f'<a href="#{r.anchor}">{escape(r.ref)}</a>', r.kind, badge(r.verdict), r.method]
-            for r in self.records
-        ]
-        heading = f"**{len(rows)} claims:** " + ", ".join(f"{n} {badge(v)}" for n, v in tally)
-        listing = table(["Claim", "Kind", "Verdict", "Rests on"], rows)
-        plain = f"{len(rows)} claims: " + ", ".join(f"{n} {verdict}" for n, verdict in tally)
-        stored = {MIME_TYPE: {"records": [asdict(record) for record in self.records]}}
-        show(block("claim-table closing", [heading, listing]), plain, stored)
+        records = self.records
+        faults = list(breaches(records)) if self._assumptions else []
+        refs = {record.ref for record in records}
+        for old, new in self._merged.items():
+            if old in refs or new not in refs:
+                faults.append(f"{old} cannot be merged into {new}: only the second may exist.")
+        if faults:
+            raise ModelError("\n".join(["The records break the book's rules.", *faults]))
+        cards.show_ledger(records)
+
+    def _numbers(
+        self,
+        ref: str,
+        rows: Mapping[str, Sequence[Any]],
+        compare: Callable[[str, Any], tuple[bool, str]],
+        method: str,
+        using: str | Recovered,
+        by_mistake: str,
+        choice: str,
+    ) -> None:
+        if not rows or any(isinstance(row, str) or len(row) not in (2, 3) for row in rows.values()):
+            raise ModelError("Each row is (printed, computed) or (printed, computed, recovered).")
+        wide, route = any(len(row) == 3 for row in rows.values()), by_mistake or str(using)
+        _check_recovery(wide, route)
+        shown = []
+        for name, (printed, computed, *recovered) in rows.items():
+            agrees, value = compare(printed, computed)
+            follows, other = compare(printed, *recovered) if recovered else (False, "")
+            if agrees:
+                verdict = "explained" if isinstance(computed, Spread) else "reproduced"
+            elif follows and not by_mistake:
+                verdict = "explained"
+            else:
+                verdict = "refuted" if computed is None else "corrected"
+            inputs = f" using {using}" if by_mistake and using else ""
+            text = f"{value}{inputs}; {other} using {route}" if recovered else value
+            fields = printed, ". ".join([text, *_remarks(choice)]), _chosen(ref, verdict, choice)
+            claim, cause = f"{ref} {name}".strip(), _cause(verdict, using)
+            record = self._add(claim, "number", *fields, method, cause=cause, correction=value)
+            shown.append((name or ref, record, [printed, value, other][: 2 + wide]))
+        first = f"Using {using}" if by_mistake and using else "At printed inputs"
+        columns = [first, f"Using {route}"] if wide else ["Computed"]
+        cards.show_numbers(["Claim" if "" in rows else ref, "Printed", *columns], shown, choice)
 
     def _judge(
         self,
@@ -178,10 +253,11 @@ class Claims:
         evidence: Sequence[Any],
         repair: Sequence[Any],
         recovered: Evidence | None,
-        using: str,
+        using: str | Recovered,
         choice: str,
+        note: str,
     ) -> None:
-        _check_recovery(recovered is not None, using)
+        _check_recovery(recovered is not None, str(using))
         outcome = _outcome(ref, evidence)
         verdict = {"holds": "reproduced", "fails": "refuted", "vacuous": "vacuous"}[outcome]
         notes = [("", item) for item in evidence]
@@ -197,29 +273,22 @@ class Claims:
             verdict = "corrected" if verdict == "refuted" else verdict
             notes.append((f"Repaired: {repair[0].rstrip('.')}. ", repair[1]))
             notes += [("", item) for item in repair[2:]]
-        if choice:
-            if verdict not in ("reproduced", "explained"):
-                raise Undecided(
-                    f"{ref} fails with our own choice, which cannot refute the paper. If the "
-                    f"outcome does not depend on it, leave `choice` out. {evidence[0].summary}"
-                )
-            verdict = "underspecified"
-            notes[0] = (f"Our choice: {choice.rstrip('.')}. ", notes[0][1])
+        extras = {"cause": _cause(verdict, using), "correction": repair[0] if repair else ""}
+        verdict = _chosen(ref, verdict, choice, evidence[0].summary)
+        notes[0] = ("".join(f"{remark} " for remark in _remarks(choice, note)), notes[0][1])
         method = " and ".join(dict.fromkeys(item.method for item in evidence))
         if repair:
             method += "; repair by " + " and ".join(dict.fromkeys(e.method for e in repair[1:]))
         computed = " ".join(lead + item.summary for lead, item in notes)
-        lines = []
-        for lead, item in notes:
-            lines.append(escape(lead + item.summary).replace("Repaired:", "**Repaired:**", 1))
-            lines += _folded_steps(item)
-        opening = f"Stated: {statement.rstrip('.')}." if kind == "figure" else statement
-        if kind == "figure" and len(lines) == 1:
-            opening, lines = f"{opening} {computed}", []
-        _show_card(self._add(ref, kind, statement, computed, verdict, method), opening, lines)
+        record = self._add(ref, kind, statement, computed, verdict, method, **extras)
+        cards.show_statement(record, notes)
 
-    def _add(self, ref: str, kind: str, *fields: str) -> Record:
-        record = Record(self.paper, ref, kind, *fields)
+    def _binding(self, ref: str) -> list[Assumption]:
+        return [each for group in self._assumptions.values() for each in group if each.covers(ref)]
+
+    def _add(self, ref: str, kind: str, *fields: Any, **extras: Any) -> Record:
+        formerly = tuple(old for old, new in self._merged.items() if new == ref)
+        record = replace(Record(self.paper, ref, kind, *fields), formerly=formerly, **extras)
         old = self._records.get(record.anchor, record)
         if (old.ref, old.kind) != (ref, kind):
             raise ModelError(
@@ -228,26 +297,29 @@ class Claims:
         self._records[record.anchor] = record
         return record
 
+    def _amend(self, ref: str, **fields: Any) -> Record:
+        old = next((record for record in self._records.values() if record.ref == ref), None)
+        if old is None:
+            raise ModelError(f"No claim has the ref {ref!r}. Check the claim before marking it.")
+        self._records[old.anchor] = replace(old, **fields)
+        return self._records[old.anchor]
+
 
 def show_result(statement: str, *evidence: Evidence) -> None:
     """Show a result that the paper does not claim. It must hold, and it leaves no record."""
     if _outcome(repr(statement), evidence) != "holds":
         raise Undecided(f"{statement!r} does not hold. {' '.join(e.summary for e in evidence)}")
-    lines = [f"**Our result** · {escape(statement)}"]
-    for item in evidence:
-        lines += [escape(item.summary), *_folded_steps(item)]
-    show(block("claim", lines), f"Our result: {statement}")
+    cards.show_own_result(statement, evidence)
 
 
-def _folded_steps(evidence: Evidence) -> list[str]:
-    fold = "<details><summary>The steps, each checked by machine</summary>"
-    return [fold, *evidence.details, "</details>"] if evidence.details else []
+def _checked(ref: str, evidence: Sequence[Any]) -> Sequence[Evidence]:
+    if not evidence or not all(isinstance(item, Evidence) for item in evidence):
+        raise ModelError(f"{ref} needs evidence, such as a result of prove or sample.")
+    return evidence
 
 
 def _outcome(ref: str, evidence: Sequence[Any]) -> str:
-    if not evidence or not all(isinstance(item, Evidence) for item in evidence):
-        raise ModelError(f"{ref} needs evidence, such as a result of prove or sample.")
-    outcomes = {item.outcome for item in evidence}
+    outcomes = {item.outcome for item in _checked(ref, evidence)}
     proved = any(item.outcome == "holds" and item.method == "symbolic proof" for item in evidence)
     if len(outcomes) > 1 and (proved or "vacuous" in outcomes):
         summaries = " ".join(item.summary for item in evidence)
@@ -255,20 +327,24 @@ def _outcome(ref: str, evidence: Sequence[Any]) -> str:
     return "fails" if "fails" in outcomes else outcomes.pop()
 
 
+def _chosen(ref: str, verdict: str, choice: str, found: str = "") -> str:
+    """A choice of ours can neither confirm a claim nor refute it."""
+    if choice and verdict not in ("reproduced", "explained"):
+        raise Undecided(
+            f"{ref} fails with our own choice, which cannot refute the paper. If the "
+            f"outcome does not depend on it, leave `choice` out. {found}"
+        )
+    return "underspecified" if choice else verdict
+
+
+def _remarks(choice: str, note: str = "") -> list[str]:
+    return [f"{text.rstrip('.')}." for text in (choice and f"Our choice: {choice}", note) if text]
+
+
+def _cause(verdict: str, using: str | Recovered) -> str:
+    return using.name if verdict == "explained" and isinstance(using, Recovered) else ""
+
+
 def _check_recovery(recovered: bool, using: str) -> None:
     if recovered and not using:
         raise ModelError("Say in `using` which inputs or convention the recovered values use.")
-
-
-def _text(expression: Any) -> str:
-    return str(expression.tolist() if isinstance(expression, sp.MatrixBase) else expression)
-
-
-def _typeset(number: str) -> str:
-    return escape(number).replace("-", "−").replace("+ ", "+\xa0").replace("− ", "−\xa0")
-
-
-def _show_card(record: Record, opening: str, lines: Sequence[str]) -> None:
-    heading = f"{badge(record.verdict)} **{escape(record.ref)}** · {escape(opening)}"
-    card = block(f"claim {record.verdict}", [heading, *lines], record.anchor)
-    show(card, f"{record.ref}: {record.verdict} ({record.method})")

@@ -3,8 +3,8 @@
 import csv
 import json
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from foodchain.book.markup import slug
@@ -12,12 +12,25 @@ from foodchain.book.markup import slug
 VERDICTS = ("reproduced", "explained", "corrected", "refuted", "vacuous", "underspecified")
 WEIGHTS = ("conclusion", "omission", "slip")
 PUBLISHED_KEYS = ("paper", "ref", "kind", "printed", "computed", "verdict", "method")
+ADDED_KEYS = ("weight", "cause")  # a file of release 0.1 has neither
 MIME_TYPE = "application/vnd.foodchain.claims+json"
 
 
 @dataclass(frozen=True)
 class Record:
-    """One claim and its verdict. ``finding`` and ``weight`` are editorial, and may be empty."""
+    """One claim and its verdict. The fields after ``method`` may be empty.
+
+    Attributes:
+        finding: the error or omission, in one line.
+        weight: one of `WEIGHTS`.
+        cause: the ref or the recovered input that it follows from.
+        rank: its place among the paper's headlines, or 0.
+        main: whether it is one of the paper's main conclusions.
+        lost: a mark whose loss from our copy of the text would alone explain it.
+        quoted: a short formula as printed, in LaTeX.
+        correction: what should stand in its place.
+        formerly: the refs that it took in.
+    """
 
     paper: str
     ref: str
@@ -28,15 +41,36 @@ class Record:
     method: str
     finding: str = ""
     weight: str = ""
+    cause: str = ""
+    rank: int = 0
+    main: bool = False
+    lost: str = ""
+    quoted: str = ""
+    correction: str = ""
+    formerly: Sequence[str] = field(default=(), compare=False)
+
+    @property
+    def adverse(self) -> bool:
+        return self.verdict in ("corrected", "refuted", "vacuous")
+
+    @property
+    def caveat(self) -> str:
+        return (
+            self.lost and f"The loss of {self.lost} from our copy of the text would explain this."
+        )
 
     @property
     def anchor(self) -> str:
-        return f"claim-{slug(self.ref)}"
+        return anchor_of(self.ref)
 
     @property
     def link(self) -> str:
         """Where the evidence is, from another chapter; for the ``href`` of an HTML link."""
         return f"{self.paper}.ipynb#{self.anchor}"
+
+
+def anchor_of(ref: str) -> str:
+    return f"claim-{slug(ref)}"
 
 
 def read_claims(folder: str | Path = ".") -> list[Record]:
@@ -46,7 +80,8 @@ def read_claims(folder: str | Path = ".") -> list[Record]:
     """
     if Path(folder).suffix == ".json":
         rows = json.loads(Path(folder).read_text(encoding="utf-8"))
-        return [Record(*(row[key] for key in PUBLISHED_KEYS)) for row in rows]
+        keys = PUBLISHED_KEYS + ADDED_KEYS
+        return [Record(**{key: row[key] for key in keys if key in row}) for row in rows]
     records: list[Record] = []
     for path in sorted(Path(folder).glob("*.ipynb")):
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
@@ -60,12 +95,14 @@ def read_claims(folder: str | Path = ".") -> list[Record]:
 
 def write_claims(records: Iterable[Record], folder: Path) -> None:
     """Write claims.json and claims.csv."""
-    rows = [{key: getattr(record, key) for key in PUBLISHED_KEYS} for record in records]
+    keys = PUBLISHED_KEYS + ADDED_KEYS
+    remarked = (replace(r, computed=f"{r.computed} {r.caveat}".strip()) for r in records)
+    rows = [{key: getattr(record, key) for key in keys} for record in remarked]
     text = json.dumps(rows, indent=1, ensure_ascii=False)
     (folder / "claims.json").write_text(text + "\n", encoding="utf-8")
     with open(folder / "claims.csv", "w", encoding="utf-8", newline="") as file:
         cells = [[csv_text(value) for value in row.values()] for row in rows]
-        csv.writer(file).writerows([PUBLISHED_KEYS, *cells])
+        csv.writer(file).writerows([keys, *cells])
 
 
 def csv_text(text: str) -> str:

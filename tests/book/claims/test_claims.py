@@ -254,7 +254,17 @@ def test_records_reach_the_published_files_as_text(shown, tmp_path):
 
     write_claims(claims.records, tmp_path)
     (row,) = json.loads((tmp_path / "claims.json").read_text())
-    assert list(row) == ["paper", "ref", "kind", "printed", "computed", "verdict", "method"]
+    assert list(row) == [
+        "paper",
+        "ref",
+        "kind",
+        "printed",
+        "computed",
+        "verdict",
+        "method",
+        "weight",
+        "cause",
+    ]
     assert (row["kind"], row["verdict"]) == ("theorem", "refuted")
     (line,) = csv.DictReader((tmp_path / "claims.csv").read_text().splitlines())
     assert line == row | {"printed": "'=1+1 <b>|*"}
