@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from foodchain.model import limits
+from foodchain.model.conservation import named_sums
 from foodchain.model.declarations import exact_number, read_equations, table
 from foodchain.model.errors import ModelError, brief, suggest
 from foodchain.model.printing import as_text
@@ -70,6 +71,7 @@ class Model(Tabular):
             title=_text(title, "title"),
             name=_text(name, "name"),
         )
+        named_sums(system, tuple(zip(system.parameters, self._exact, strict=True)))
         used = sp.Tuple(*system.rhs, *system.totals).free_symbols
         if unused := [symbol.name for symbol in system.parameters if symbol not in used]:
             warnings.warn(f"Unused parameter: no equation uses {', '.join(unused)}.", stacklevel=2)
@@ -134,6 +136,16 @@ class Model(Tabular):
 def with_start(model: Model, start: Mapping[str, Any] | Sequence[Any]) -> Model:
     copy = model.with_parameters()
     vars(copy).update(start=_read_start(start, list(model.species)))
+    return copy
+
+
+def with_system(model: Model, system: System, extra: Sequence[sp.Rational] = ()) -> Model:
+    """A copy with some of the species, and with `extra` values for any further parameters."""
+    start = model.start and tuple(
+        model.start[model.species.index(x.name)] for x in system.variables
+    )
+    copy = model.with_parameters()
+    vars(copy).update(system=system, start=start, _exact=(*model._exact, *extra))
     return copy
 
 
