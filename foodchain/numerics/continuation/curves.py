@@ -1,4 +1,4 @@
-"""Pseudo-arclength continuation of a curve F(z) = 0, with one more unknown than equations."""
+"""Pseudo-arclength continuation (Keller 1977) of a curve F(z) = 0, which has one spare unknown."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-NEWTON_TOLERANCE = 1e-11  # on the error left after the last correction, in the curve's own norm
-NEWTON_ITERATIONS = 9
-ROUNDING_FLOOR = 1e-7  # corrections this small that no longer shrink are rounding errors
+from foodchain.numerics.newton import Stop, newton
+
+# In the curve's own norm. A good guess needs three or four iterations, so after nine a shorter step
+# is cheaper. The floor is the square root of round-off, which is all that a branch point allows.
+CORRECTED = Stop(tolerance=1e-11, iterations=9, floor=1e-7, growth=2)
 TARGET_TURN = 0.15  # radians between successive tangents; a step that turns thrice this is retried
-MIN_STEP = 1e-9
+MIN_STEP = 1e-9  # a hundred times the corrector's error, which would swamp a shorter step
 LOCATE_TOLERANCE = 1e-11  # as a fraction of the step
 
 
@@ -73,23 +75,20 @@ def correct(curve: Curve, guess: np.ndarray, direction: np.ndarray) -> Point | N
 
     The tangent points along `direction`. Returns None if the iteration does not converge.
     """
-    weights = curve.weights(guess)
-    position, previous = guess, np.inf
-    with np.errstate(all="ignore"):
-        for iteration in range(NEWTON_ITERATIONS):
-            try:
-                correction, tangent = curve.solve(position, weights * direction)
-            except np.linalg.LinAlgError:
-                return None
-            size = _length(correction, weights)
-            if not size < max(2 * previous, ROUNDING_FLOOR) or not np.isfinite(tangent).all():
-                return None
-            position = position + correction
-            contraction = min(1.0, size / previous) if iteration else 1.0
-            if size * contraction < NEWTON_TOLERANCE or previous <= size < ROUNDING_FLOOR:
-                return Point(curve, position, tangent / _length(tangent, weights))
-            previous = size
-    return None
+    weights, tangent = curve.weights(guess), direction
+
+    def step(positions: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        nonlocal tangent
+        correction, tangent = curve.solve(positions[0], weights * direction)
+        return positions + correction, np.array([_length(correction, weights)])
+
+    try:
+        (position,), (converged,) = newton(step, np.array([guess], float), CORRECTED)
+    except np.linalg.LinAlgError:
+        return None
+    if not converged or not np.isfinite(tangent).all():
+        return None
+    return Point(curve, position, tangent / _length(tangent, weights))
 
 
 def follow(
@@ -117,7 +116,7 @@ def follow(
 
 
 def locate(before: Point, after: Point, test: Callable[[Point], float]) -> Point:
-    """Find the zero of `test` within one step, over which it changes sign."""
+    """Find the zero of `test` within a step over which it changes sign (Brent 1973)."""
     row = before.curve.weights(before.position) * before.tangent
     chord = after.position - before.position
     start_slope, end_slope = (
