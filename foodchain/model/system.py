@@ -1,8 +1,8 @@
 """A model's equations without its parameter values: the key for all that is derived from them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,15 @@ from sympy.codegen.cfunctions import expm1, log1p
 
 from foodchain.model.tables import Array
 
-Function = Callable[[ArrayLike, ArrayLike], Array]
+Function = Callable[..., Array]  # of a state, the parameters' values and, if forced, the time
 Totals = tuple[tuple[sp.Symbol, sp.Expr], ...]
 TIME = sp.Symbol("t")
+# sympy's own NumPy code for these does not broadcast when one holds another.
+KINKS: dict[type, Function] = {
+    sp.Min: lambda *options: reduce(np.minimum, options),
+    sp.Max: lambda *options: reduce(np.maximum, options),
+    sp.Heaviside: np.heaviside,
+}
 
 
 @dataclass(frozen=True)
@@ -54,35 +60,57 @@ class System:
         return tuple(map(_divided, self.rhs, self.variables))
 
     def function(self, expressions: tuple[sp.Expr, ...] | sp.ImmutableMatrix) -> Function:
-        """The expressions as f(state[..., n], values[..., p]). A pole gives inf or NaN."""
+        """The expressions as f(state[..., n], values[..., p], time[...]).
+
+        A pole gives inf or NaN, and so does an expression in t if the time is not given.
+        """
         if expressions not in self._functions:
             self._functions[expressions] = self._vectorised(expressions)
         return self._functions[expressions]
 
     def _vectorised(self, expressions: tuple[sp.Expr, ...] | sp.ImmutableMatrix) -> Function:
         shape = getattr(expressions, "shape", (len(expressions),))
-        # Users' names never reach the generated code.
-        safe = {s: sp.Symbol(f"a{i}") for i, s in enumerate(self.variables + self.parameters)}
-        used = [(i, e) for i, e in enumerate(expressions) if e != 0]
-        renamed = [uncancelled(sp.sympify(e, strict=True)).xreplace(safe) for _, e in used]
+        used = [(i, sp.sympify(e, strict=True)) for i, e in enumerate(expressions) if e != 0]
         positions = np.array([i for i, _ in used], int)
-        code = sp.lambdify(list(safe.values()), renamed, "numpy", docstring_limit=0)
+        declared = self.variables + self.parameters
+        clock = sp.Dummy() if TIME in declared else TIME
+        code = _lambdified((*declared, clock), [uncancelled(e) for _, e in used])
 
-        def evaluate(state: ArrayLike, values: ArrayLike) -> Array:
-            state, values = np.asarray(state, float), np.asarray(values, float)
+        def evaluate(state: ArrayLike, values: ArrayLike, time: ArrayLike = np.nan) -> Array:
+            state, values, time = (np.asarray(each, float) for each in (state, values, time))
             with np.errstate(all="ignore"):
-                if state.ndim == values.ndim == 1:
+                if state.ndim == values.ndim == 1 and time.ndim == 0:
                     result = np.zeros(len(expressions))
-                    result[positions] = code(*state, *values)
+                    result[positions] = code(*state, *values, time[()])
                     return result.reshape(shape)
-                columns = code(*np.moveaxis(state, -1, 0), *np.moveaxis(values, -1, 0))
-            batch = np.broadcast_shapes(state.shape[:-1], values.shape[:-1])
+                columns = code(*np.moveaxis(state, -1, 0), *np.moveaxis(values, -1, 0), time)
+            batch = np.broadcast_shapes(state.shape[:-1], values.shape[:-1], time.shape)
             result = np.zeros((*batch, len(expressions)))
             for position, column in zip(positions, columns, strict=True):
                 result[..., position] = column
             return result.reshape(*batch, *shape)
 
         return evaluate
+
+
+def _lambdified(arguments: tuple[sp.Symbol, ...], expressions: list[sp.Expr]) -> Callable[..., Any]:
+    """NumPy code in which no user's name appears, and each kink is computed once."""
+    safe = {symbol: sp.Symbol(f"a{i}") for i, symbol in enumerate(arguments)}
+    kinks: list[tuple[sp.Symbol, sp.Expr]] = []
+
+    @cache
+    def renamed(part: sp.Expr) -> sp.Expr:
+        if not part.args:
+            return safe.get(part, part)
+        inner = [renamed(argument) for argument in part.args]
+        if part.func not in KINKS:
+            return part.func(*inner)
+        kinks.append((sp.Symbol(f"k{len(kinks)}"), sp.Function(f"_{part.func}")(*inner)))
+        return kinks[-1][0]
+
+    body, modules = list(map(renamed, expressions)), {f"_{k}": f for k, f in KINKS.items()}
+    options = {"cse": lambda body: (kinks, body), "docstring_limit": 0}
+    return sp.lambdify(list(safe.values()), body, [modules, "numpy"], **options)
 
 
 _shared = lru_cache(maxsize=128)(System)
@@ -109,19 +137,49 @@ def derivative(expression: sp.Expr, x: sp.Symbol) -> sp.Expr:
     if expression.is_Mul:
         slopes = enumerate(derivative(factor, x) for factor in parts)
         return sp.Add(*(sp.Mul(*parts[:i], d, *parts[i + 1 :]) for i, d in slopes if d != 0))
-    if expression.is_Pow and x not in expression.exp.free_symbols:
+    if expression.is_Pow:
         base, power = parts
-        return power * base ** (power - 1) * derivative(base, x)
+        slope = power * base ** (power - 1) * derivative(base, x)
+        return slope + expression * sp.log(base) * derivative(power, x) if power.has(x) else slope
+    if isinstance(expression, sp.Min | sp.Max):
+        first, rest = parts[0], rebuilt(expression, *parts[1:])
+        lead = first - rest if isinstance(expression, sp.Max) else rest - first
+        chosen = sp.Heaviside(lead, evaluate=False)
+        return chosen * derivative(first, x) + (1 - chosen) * derivative(rest, x)
     if isinstance(expression, sp.Heaviside):  # from min and max; flat away from the kink
         return sp.S.Zero
+    if expression.is_Function and len(parts) == 1:
+        return expression.fdiff() * derivative(parts[0], x)
     return expression.diff(x)
 
 
+def rebuilt(expression: sp.Expr, *arguments: sp.Expr) -> sp.Expr:
+    """The same operation on other arguments. sympy would take 0.05 s to simplify each kink."""
+    if expression.func in KINKS and not all(argument.is_number for argument in arguments):
+        return expression.func(*arguments, evaluate=False)
+    return expression.func(*arguments)
+
+
+def substituted(expression: sp.Expr, new: Mapping[sp.Expr, Any]) -> sp.Expr:
+    """As sympy's xreplace, but quick on min and max."""
+
+    @cache
+    def walk(part: sp.Expr) -> sp.Expr:
+        if part in new:
+            return sp.sympify(new[part], strict=True)
+        inner = tuple(map(walk, part.args))
+        return part if inner == part.args else rebuilt(part, *inner)
+
+    return walk(expression)
+
+
+@lru_cache(maxsize=20_000)
 def uncancelled(expression: sp.Expr) -> sp.Expr:
     """With 1 - exp(-x) and log(1 + x) in forms that keep their digits when x is tiny."""
     if not expression.has(sp.exp, sp.log):
         return expression
-    return expression.replace(lambda part: part.has(sp.exp, sp.log), _uncancelled)
+    inner = tuple(map(uncancelled, expression.args))
+    return _uncancelled(expression if inner == expression.args else rebuilt(expression, *inner))
 
 
 def _uncancelled(expression: sp.Expr) -> sp.Expr:

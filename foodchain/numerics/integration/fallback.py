@@ -49,17 +49,19 @@ class _Run:
         return np.where(self.logged, np.exp(level) * ~self.absent, level * (abs(level) > NOISE))
 
     def slope(self, time: float, level: Array) -> Array:
-        return np.where(self.absent, 0, self.function(self.state(level), self.values))
+        return np.where(self.absent, 0, self.function(self.state(level), self.values, time))
 
     def jacobian(self, time: float, level: Array) -> Array:
         """LSODA's own differences turn to noise when its steps are long."""
         state = self.state(level)
-        matrix = self.derivatives(state, self.values) * np.where(self.logged, state, 1)
+        matrix = self.derivatives(state, self.values, time) * np.where(self.logged, state, 1)
         return np.where(np.isfinite(matrix) & ~self.absent[:, None], matrix, 0)
 
     def advance(self) -> None:
         record = self.record
-        if not np.isfinite(self.function(self.state(self.level), self.values)).all():
+        if not np.isfinite(
+            self.function(self.state(self.level), self.values, record["time"])
+        ).all():
             record["stop"] = Stop.STALLED
             return
         # Started near the limit of its explicit method, LSODA may never notice that it is stiff.
@@ -99,8 +101,11 @@ class _Run:
     def _absolute_tolerance(self, step: float) -> Array:
         """For a plain component, only what rounding in its slope makes unavoidable."""
         state = self.state(self.level)
-        slope = self.function(state, self.values)
-        changes = abs(self.function(state * (1 + NUDGE * np.eye(len(state))), self.values) - slope)
+        time = self.record["time"]
+        slope = self.function(state, self.values, time)
+        changes = abs(
+            self.function(state * (1 + NUDGE * np.eye(len(state))), self.values, time) - slope
+        )
         noise = ROUNDING * (changes.sum(axis=0) / NUDGE + abs(slope))
         relaxation = np.nan_to_num(changes.diagonal() / abs(NUDGE * state))
         drift = np.nan_to_num(noise / (relaxation + 1 / step))
@@ -116,7 +121,10 @@ class _Run:
                 solver.dense_output()(output.times[done:due]).T
             )
         if watch >= 0:
-            before, after = (self.slope(0, level)[watch] for level in (self.level, solver.y))
+            before, after = (
+                self.slope(record["time"], self.level)[watch],
+                self.slope(solver.t, solver.y)[watch],
+            )
             if before > 0 >= after or before < 0 <= after:
                 self._write_turn(solver, before, after)
         state = self.state(solver.y)
@@ -130,7 +138,7 @@ class _Run:
         ends = {record["time"]: before, solver.t: after}
 
         def slope(time: float) -> float:
-            return ends.get(time, np.nan_to_num(self.slope(0, path(time))[int(record["watch"])]))
+            return ends.get(time, np.nan_to_num(self.slope(time, path(time))[int(record["watch"])]))
 
         # At rest, round-off flips the slope at every step, and there is nothing to locate.
         level = 1 if self.logged[int(record["watch"])] else abs(solver.y[int(record["watch"])])

@@ -98,7 +98,7 @@ class Integrator:
             runs["longest_step"][i] = np.inf
 
     def _cause(self, run: Array, state: Array) -> Stop:
-        values, rate = run["values"], self.rhs(state, run["values"])
+        values, rate = run["values"], self.rhs(state, run["values"], run["time"])
         if abs(state).max() > HUGE:
             return Stop.BLOW_UP
         if not np.isfinite(rate).all():
@@ -107,19 +107,21 @@ class Integrator:
         fastest = np.argmax(abs(growth))
         if abs(growth[fastest]) * run["time"] * IMMINENT > 1:
             # Near a pole the slope is large too, but only for a short distance.
-            further = self.rhs(state + 0.01 * rate / abs(growth[fastest]), values)
+            further = self.rhs(state + 0.01 * rate / abs(growth[fastest]), values, run["time"])
             if growth.max() * run["time"] * IMMINENT > 1 and further[fastest] / rate[fastest] > 0.9:
                 return Stop.BLOW_UP
             # Under a root, as in x' = -sqrt(x), a component reaches zero in finite time and stays.
             vanishing = (-growth * run["time"] * IMMINENT > 1) & ~self.equations.proportional
-            at_zero = self.rhs(np.where(vanishing, 0, state), values)
+            at_zero = self.rhs(np.where(vanishing, 0, state), values, run["time"])
             if vanishing.any() and np.isfinite(at_zero).all() and not at_zero[vanishing].any():
                 run["mantissa"][vanishing] = run["depth"][vanishing] = 0
                 return Stop.NONE
         if run["stop"] == Stop.NO_SERIES:
             run["on_scipy"] = True
             return Stop.NONE
-        beyond = self.rhs(state + rate * run["time"] * IMMINENT, values)
+        beyond = self.rhs(
+            state + rate * run["time"] * IMMINENT, values, run["time"] * (1 + IMMINENT)
+        )
         return Stop.NOT_A_NUMBER if np.isnan(beyond).any() else Stop.POLE
 
 

@@ -26,6 +26,8 @@ class Flow:
         count, size = runs["mantissa"].shape
         starts = np.hstack([runs["mantissa"], np.tile(np.eye(size).ravel(), (count, 1))])
         system = self.integrator.equations.system
+        if len(system.variables) > starts.shape[1]:
+            starts = np.column_stack([starts, runs["time"]])
         # Entries of Φ start from zero, and only near t = 0 can the clock resolve that.
         joint = new_runs(system, starts, runs["values"], runs["end"] - runs["time"])
         joint["depth"][:, :size], joint["steps"] = runs["depth"], runs["steps"]
@@ -35,7 +37,7 @@ class Flow:
         )
         runs["stop"], runs["steps"] = joint["stop"], joint["steps"]
         runs["mantissa"], runs["depth"] = joint["mantissa"][:, :size], joint["depth"][:, :size]
-        return joint["mantissa"][:, size:].reshape(count, size, size)
+        return joint["mantissa"][:, size : size + size**2].reshape(count, size, size)
 
 
 @lru_cache(maxsize=32)
@@ -57,5 +59,5 @@ def _extended(equations: Equations) -> Equations:
         for i in range(size)
         for j in range(size)
     ]
-    joint = system_of((*system.variables, *phi), system.parameters, (*system.rhs, *rhs))
-    return Equations(joint, (*equations.rates, *[None] * size**2))
+    joint = system_of((*system.variables, *phi), system.parameters, (*system.rhs, *rhs)).clocked
+    return Equations(joint, (*equations.rates, *[None] * (len(joint.rhs) - size)))

@@ -111,3 +111,11 @@ def test_levels_survive_a_round_trip_at_any_depth():
     runs = new_runs(fc.Model({"x": "-x"}).system, np.ones((200, 1)), np.empty(0), 1)
     set_levels(runs, proportional, logs)
     np.testing.assert_allclose(levels(runs, proportional), logs, rtol=1e-12)
+
+
+def test_a_forced_model_matches_its_closed_form(engine):
+    model, times = fc.Model({"x": "x*cos(2*pi*t)", "y": "t - y"}), np.linspace(0, 20.3, 8)
+    run = fc.simulate(model, [1, 0], times)
+    assert (run.status, run.engine) == ("ok", engine)
+    exact = [np.exp(np.sin(2 * np.pi * times) / (2 * np.pi)), times + np.expm1(-times)]
+    np.testing.assert_allclose(run.states.T, exact, rtol=1e-8)

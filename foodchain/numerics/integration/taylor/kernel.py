@@ -67,7 +67,9 @@ class Kernel:
     def _step(self, running: Lanes) -> None:
         time, end, longest = self["time"], self["end"], self["longest_step"]
         self.scales = [self._scale(depth) for depth in self._read_all("depth")]
-        self.polynomials = self.series.expand(self._read_all("mantissa"), self.scales)
+        self.polynomials = self.series.expand([*self._read_all("mantissa"), time], self.scales)[
+            : len(self.scales)
+        ]
 
         # A component that passes through zero is known no better than the clock allows.
         errors = [
@@ -119,9 +121,12 @@ class Kernel:
         A series cannot see a sharp switch ahead, or a term beyond a gap, as in x' = 1 - x^20.
         """
         state = [value for value, _ in ends]
-        slopes = self.series.slopes(state)
+        slopes = self.series.slopes([*state, self["time"] + h])[: len(state)]
         nudges = ROUNDING * np.sqrt(np.arange(1, len(state) + 1))  # unequal, so as not to cancel
-        nudged = self.series.slopes([x * (1 + e) for x, e in zip(state, nudges, strict=True)])
+        nudged = self.series.slopes(
+            [x * (1 + e) for x, e in zip(state, nudges, strict=True)]
+            + [(self["time"] + h) * (1 + ROUNDING)]
+        )
         tests = []
         for i, (value, slope) in enumerate(ends):
             allowed = errors[i] * DEFECT_ALLOWED

@@ -47,7 +47,9 @@ class Series:
         """Each mantissa's coefficients, to ORDER. The state is mantissa times scale."""
         self.scales = scales
         self.first = self._values(mantissas)
-        self.solution = [self._new_series(mantissa) for mantissa in mantissas]
+        self.solution = [
+            self._new_series(mantissa) for mantissa in mantissas[: len(self.tape.slopes)]
+        ]
         self.terms = {node: self._new_series(self.first[node]) for node in self.varying}
         self.weighted = {n: self._new_series(self.first[n]) for n in self.varying if n.outer_slope}
         self._integrate(0)

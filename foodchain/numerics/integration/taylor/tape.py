@@ -46,7 +46,7 @@ class Node:
 
 class Tape:
     def __init__(self, equations: Equations, distribute: bool) -> None:
-        system = equations.system
+        system = equations.system.clocked
         self._operations: dict[tuple[object, ...], Node] = {}
         self._seen = {p: self._add("parameter", source=i) for i, p in enumerate(system.parameters)}
         self._mantissas = {
@@ -55,11 +55,11 @@ class Tape:
         self._scales: dict[sp.Expr, Node] = {}
         self.slopes = []
         for i, x in enumerate(system.variables):
-            if equations.proportional[i]:
+            if x in equations.system.variables and equations.proportional[i]:
                 self._scales[x] = self._add("scale", source=i)
             else:
                 self._seen[x] = self._mantissas[x]
-        for x, slope in zip(system.variables, equations.slopes, strict=True):
+        for x, slope in zip(system.variables, (*equations.slopes, sp.S.One), strict=False):
             if x not in self._scales:
                 self.slopes.append(self._node(slope))
             elif distribute:
