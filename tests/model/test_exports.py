@@ -1,6 +1,8 @@
 """Exported models, run in the tools that they are written for."""
 
 import re
+import shutil
+import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -57,6 +59,8 @@ MODELS = {
     "long lines": long_lines(),
     "each function": each_function(),
     "no parameters or start": fc.Model({"x": "-x"}),
+    "rewritten": fc.Model({"x": "tan(x + 2*atan(1))/100 + tan(pi/2 - x)"}, start=[0.5]),
+    "a deep trough": fc.Model({"x": "x*(1 - y)", "y": "y*(x - 1)"}, start=[75, 1]),
 }
 
 
@@ -64,17 +68,65 @@ def expected(model):
     return fc.simulate(model, model.start or [1], TIMES).states
 
 
+@pytest.fixture(params=["xppaut", "xpplab"])
+def run_ode(request, tmp_path):
+    """Runs an exported model, in the program itself or in its Python port."""
+
+    def in_the_program(model):
+        (tmp_path / "model.ode").write_text(to_ode(model))
+        command = ["xppaut", "model.ode", "-silent"]
+        subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=60, check=True)
+        return np.loadtxt(tmp_path / "output.dat", ndmin=2)
+
+    def in_the_port(model):
+        with pytest.importorskip("xpplab").Model.from_text(to_ode(model)) as loaded:
+            assert list(loaded.parameters.values()) == list(model.values)
+            return loaded.run().to_numpy()
+
+    if request.param == "xppaut" and not shutil.which("xppaut"):
+        pytest.skip("XPPAUT is not on PATH.")
+    return in_the_program if request.param == "xppaut" else in_the_port
+
+
 @pytest.mark.parametrize("name", MODELS)
-def test_xppaut_gives_the_same_trajectory(name):
-    xpplab = pytest.importorskip("xpplab")
+def test_xppaut_gives_the_same_trajectory(name, run_ode):
     text = to_ode(MODELS[name])
     assert text.isascii() and max(map(len, text.splitlines())) < 256
-    with xpplab.Model.from_text(text) as model:
-        assert list(model.parameters.values()) == list(MODELS[name].values)
-        rows = model.run().to_numpy()[:201:10]
+    rows = run_ode(MODELS[name])[:201:10]
     np.testing.assert_allclose(rows[:, 0], TIMES, atol=1e-6)
     # XPPAUT stores its output in single precision.
     np.testing.assert_allclose(rows[:, 1:], expected(MODELS[name]), rtol=1e-6)
+
+
+def test_xppaut_keeps_the_sign_of_a_trough(run_ode):
+    # x - ln x + y - ln y is conserved, so x falls to about 75 exp(-75).
+    rows = run_ode(MODELS["a deep trough"])
+    assert len(rows) == 2001 and rows[:, 1].min() == pytest.approx(
+        75 * np.exp(-75), rel=1e-2, abs=0
+    )
+
+
+@pytest.mark.parametrize("rate", [1e3, 1e6, 1e9])
+def test_xppaut_keeps_up_with_a_fast_model(rate, run_ode):
+    model = fc.Model({"x": "r*x*(1 - y)", "y": "r*y*(x - 1)"}, {"r": rate}, start=[2, 1])
+    t, x, y = run_ode(model).T
+    assert len(t) == 2001 and rate * t[-1] > 20
+    np.testing.assert_allclose(x - np.log(x) + y - np.log(y), 3 - np.log(2), rtol=1e-5)
+
+
+def test_a_stiff_model_keeps_the_usual_span(run_ode):
+    rows = run_ode(fc.Model({"x": "1e7*(y - x)", "y": "-y/100"}, start=[0, 1]))
+    np.testing.assert_allclose(rows[-1], [100, np.exp(-1), np.exp(-1)], rtol=1e-6)
+
+
+def test_xppaut_takes_as_many_parameters_as_are_exported(run_ode):
+    def summing(count):
+        names = [f"a{i}" for i in range(count)]
+        return fc.Model({"x": " + ".join(names) + " - x"}, dict.fromkeys(names, 1))
+
+    assert run_ode(summing(294))[-1, 1] == pytest.approx(294)
+    with pytest.raises(fc.ModelError, match="up to 294"):
+        to_ode(summing(295))
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -83,7 +135,7 @@ def test_roadrunner_gives_the_same_trajectory(name):
     text = to_sbml(MODELS[name])
     assert text.isascii() and not roadrunner.validateSBML(text)
     runner = roadrunner.RoadRunner(text)
-    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-13
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-100
     species = [
         element.get("id") for element in ElementTree.fromstring(text).findall(".//{*}species")
     ]
@@ -113,6 +165,13 @@ def test_latex():
         r"$\mathit{local} = 2 \times 10^{-7}$,",
         r"$e = 0.25$.",
     ]
+
+
+def test_latex_tells_names_apart_and_brackets_a_power_of_ten():
+    model = fc.Model({"x1": "x_1*(3e-7)^x1 + β*beta*sin(pi*t)"}, {"x_1": 1, "β": 1, "beta": 2})
+    text = to_latex(model)
+    assert r"{\left(3 \times 10^{-7}\right)}^{x_{1}}" in text and r"\pi t" in text
+    assert re.findall(r"\$(.*) = ", text) == [r"\mathtt{x\_1}", r"\beta", r"\mathtt{beta}"]
 
 
 @pytest.mark.parametrize("name", ["extra_food", "awkward species", "each function"])
