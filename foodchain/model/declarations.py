@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import warnings
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -12,7 +13,7 @@ import sympy as sp
 
 from foodchain.model import limits
 from foodchain.model.errors import ModelError, brief, suggest
-from foodchain.model.parser import FUNCTIONS, Scope, parse, parse_definition
+from foodchain.model.parser import Scope, in_own_functions, parse, parse_definition
 from foodchain.model.printing import as_text
 from foodchain.model.system import TIME, System, system_of
 from foodchain.model.tokens import canonical, is_name
@@ -53,6 +54,12 @@ def exact_number(value: Any, what: str) -> sp.Rational:
     if not math.isfinite(nearest):
         fault = "NaN" if math.isnan(nearest) else "infinite"
         raise ModelError(f"{what[0].upper()}{what[1:]} is {fault}. Give a finite number.")
+    if nearest == 0 and value != 0:
+        warnings.warn(
+            f"{what[0].upper()}{what[1:]} is below the smallest float, so a run takes it as 0. "
+            "Change its unit.",
+            stacklevel=1,
+        )
     if isinstance(value, numbers.Rational) and value.denominator < 10**limits.DIGITS:
         return sp.Rational(int(value.numerator), int(value.denominator))
     return sp.Rational(*Fraction(repr(nearest)).as_integer_ratio())
@@ -64,7 +71,10 @@ def read_equations(
     definitions: Mapping[str, Any],
     totals: Mapping[str, Any],
 ) -> System:
-    signatures = [_signature(key, text) for key, text in definitions.items()]
+    signatures = [
+        _signature(key, text, [*equations, *parameters, *definitions])
+        for key, text in definitions.items()
+    ]
     _check_names([*equations, *parameters, *(name for name, _, _ in signatures)])
     symbols = {canonical(name): sp.Symbol(name) for name in [*equations, *parameters]}
     macros = {canonical(name): (arguments, text) for name, arguments, text in signatures}
@@ -97,16 +107,15 @@ def _check_names(names: list[str]) -> None:
         seen.add(canonical(name))
 
 
-def _signature(key: str, text: Any) -> tuple[str, tuple[str, ...], str]:
+def _signature(key: str, text: Any, declared: list[str]) -> tuple[str, tuple[str, ...], str]:
     """The name, arguments and text of a definition such as "f(u)" = "a*u/(1 + u)"."""
     call = re.fullmatch(r"([^()]*)\(([^()]*)\)", key)
     arguments = [name.strip() for name in call[2].split(",")] if call else []
     _check_names(arguments)
     if not isinstance(text, str):
         where = f"the definition of {key}"
-        text = as_text(
-            _sized(text, where) if isinstance(text, sp.Expr) else exact_number(text, where)
-        )
+        value = _sized(text, where) if isinstance(text, sp.Expr) else exact_number(text, where)
+        text = as_text(in_own_functions(value, where), declared)
     return call[1].strip() if call else key, tuple(map(canonical, arguments)), text
 
 
@@ -129,12 +138,8 @@ def _expression(value: Any, where: str, scope: Scope) -> sp.Expr:
         if name not in scope.symbols and name not in scope.definitions:
             raise ModelError(f"In {where}: {name!r} is not declared.{suggest(name, scope.symbols)}")
         plain[symbol] = parse(name, where, scope)
-    value = value.xreplace(plain).replace(sp.Abs, FUNCTIONS["abs"])
-    known = (sp.Min, sp.Max, *(f for f in FUNCTIONS.values() if isinstance(f, type)))
+    value = in_own_functions(value.xreplace(plain), where)
     for part in sp.preorder_traversal(value):
         if part.is_Pow and part.exp.is_Rational and abs(part.exp) > limits.EXPONENT:
             raise ModelError(f"In {where}: an exponent is beyond the limit of {limits.EXPONENT}.")
-        if not (part.is_Atom or isinstance(part, (sp.Add, sp.Mul, sp.Pow, *known))):
-            name = type(part).__name__
-            raise ModelError(f"In {where}: {name} is not supported. Use {', '.join(FUNCTIONS)}.")
     return value

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import sys
 import tomllib
 import unicodedata
 from pathlib import Path
@@ -96,13 +97,19 @@ def _read_text(path: Path) -> str:
     raise ModelError(f"Line {line} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 
 
+def _number(text: str) -> float | str:
+    """A number that a float would turn into 0, or rob of digits, is read as if it had quotes."""
+    tiny = abs(float(text)) < sys.float_info.min and re.match(r"[^eE]*[1-9]", text)
+    return text.replace("_", "") if tiny else float(text)
+
+
 def _read_toml(text: str) -> dict[str, Any]:
     # TOML wants quotes around a key such as β or f(u), which nobody expects to need them.
     quoted = re.sub(r"(?m)^[^\S\n]*(\w+(?:\([\w, ]*\))?)[^\S\n]*=[^\S\n]*", r'"\1" = ', text)
     quoted = re.sub(r"(?m)[^\S\n]|^```.*", " ", quoted)  # pasted from a web page
     for attempt in (text, quoted):
         try:
-            return tomllib.loads(attempt)
+            return tomllib.loads(attempt, parse_float=_number)
         except tomllib.TOMLDecodeError as error:
             fault = str(error)
         except (RecursionError, ValueError):

@@ -32,6 +32,14 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "min": lambda *u: sp.Min(*sp.flatten(u, cls=sp.Min), evaluate=False),
     "max": lambda *u: sp.Max(*sp.flatten(u, cls=sp.Max), evaluate=False),
 }
+_KNOWN = (
+    sp.Add,
+    sp.Mul,
+    sp.Pow,
+    sp.Min,
+    sp.Max,
+    *(f for f in FUNCTIONS.values() if isinstance(f, type)),
+)
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 _FACTORS = ("name", "√", *_CLOSING)  # what multiplies by standing next to something
 _HINTS = {
@@ -62,7 +70,17 @@ class Scope:
 
 def parse(text: str, where: str, scope: Scope) -> sp.Expr:
     """The expression that `text` spells. `where` names it in error messages."""
-    return _Parser(text, where, scope, {}).whole()
+    return in_own_functions(_Parser(text, where, scope, {}).whole(), where)
+
+
+def in_own_functions(value: sp.Expr, where: str) -> sp.Expr:
+    """Undo sympy's rewriting, as of tan(x + pi/2) into cot, and refuse any other function."""
+    value = value.replace(sp.cot, lambda u: sp.cos(u) / sp.sin(u)).replace(sp.Abs, FUNCTIONS["abs"])
+    for part in sp.preorder_traversal(value):
+        if not (part.is_Atom or isinstance(part, _KNOWN)):
+            name = type(part).__name__
+            raise ModelError(f"In {where}: {name} is not supported. Use {', '.join(FUNCTIONS)}.")
+    return value
 
 
 def parse_definition(name: str, scope: Scope) -> sp.Expr:
@@ -345,6 +363,8 @@ class _Parser:
                     self.limit_exponent(token, term.as_coeff_Mul()[0])
         if not all(argument.is_number for argument in arguments):
             return self.checked(token, self.sized(token, FUNCTIONS[function](*arguments)))
+        if function in ("sin", "cos", "tan") and _simple(arguments[0] / sp.pi):
+            return self.checked(token, FUNCTIONS[function](*arguments))  # sin(pi) is exactly 0
         numbers = [a if a.is_Rational else self.rounded(token, a) for a in arguments]
         value = self.checked(token, FUNCTIONS[function](*numbers).doit())
         exact = value.is_Rational or all(map(_simple, arguments))

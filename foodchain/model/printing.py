@@ -1,6 +1,7 @@
 """Expressions as text that the parser reads back, and any text in plain ASCII."""
 
 import unicodedata
+from collections.abc import Iterable
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
@@ -12,15 +13,20 @@ _ASCII_SIGNS |= dict.fromkeys("−–—‐", "-") | dict.fromkeys("‘’", "'"
 class Printer(StrPrinter):
     """Spells out sympy's constants, since E and pi are free to be users' names."""
 
+    pi = "pi"
+
     def _print_Exp1(self, _: sp.Expr) -> str:
         return "exp(1)"
 
     def _print_Pi(self, _: sp.Expr) -> str:
-        return "(4*atan(1))"
+        return self.pi
 
 
-def as_text(expression: sp.Expr) -> str:
-    return Printer().doprint(expression)
+def as_text(expression: sp.Expr, declared: Iterable[str] = ()) -> str:
+    printer = Printer()
+    if "pi" in [*declared, *map(str, expression.free_symbols)]:
+        printer.pi = "(4*atan(1))"
+    return printer.doprint(expression)
 
 
 def as_ascii(text: str) -> str:

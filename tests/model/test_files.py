@@ -158,3 +158,11 @@ def test_a_forgotten_suffix_is_suggested(tmp_path, monkeypatch):
     Path("rm.toml").touch()
     with pytest.raises(fc.ModelError, match=r"Did you mean 'rm\.toml'"):
         fc.load_model("rm")
+
+
+def test_a_number_below_the_smallest_float_is_kept_and_reported(tmp_path):
+    path = tmp_path / "tiny.toml"
+    path.write_text('[equations]\nx = "a + b - x"\n[parameters]\na = 1e-400\nb = 0.0e-400\n')
+    with pytest.warns(UserWarning, match="Parameter a is below the smallest float") as caught:
+        values = fc.load_model(path).exact_parameters
+    assert (values["a"] * 10**400, values["b"], len(caught)) == (1, 0, 1)

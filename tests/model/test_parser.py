@@ -197,3 +197,19 @@ def test_arbitrary_text_gives_a_model_or_a_model_error():
         except fc.ModelError:
             continue
     assert 100 < models < 3900
+
+
+@pytest.mark.parametrize(
+    "text, value",
+    [
+        ("tan(x + 2*atan(1))", -1 / math.tan(0.3)),
+        ("tan(pi/2 - x) + tan(pi/7 + pi/2)", 1 / math.tan(0.3) - 1 / math.tan(math.pi / 7)),
+        ("sqrt((2*min(-x, 1))^2)", 0.6),
+        ("x + sin(pi)", 0.3),
+    ],
+)
+def test_sympy_brings_in_no_function_of_its_own(text, value):
+    (f,) = fc.Model({"x": text}).rhs
+    assert {type(part).__name__ for part in f.atoms(sp.Function)} <= {"sin", "cos", "tan"}
+    assert float(f.subs("x", 0.3)) == pytest.approx(value, rel=1e-14)
+    assert fc.Model({"x": f}).rhs[0] == f
