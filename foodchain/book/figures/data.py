@@ -10,6 +10,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import PathCollection, QuadMesh
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
+from mpl_toolkits.mplot3d.art3d import Path3DCollection
 
 from foodchain.book.ledger.records import csv_text
 from foodchain.book.markup import TIE_BREAK
@@ -17,6 +20,8 @@ from foodchain.book.markup import TIE_BREAK
 SUMMARY_DIGITS = 4  # of the largest value in a series
 NEGLIGIBLE = 1e-6  # of the largest value on an axis: anything smaller may be round-off
 TINY = 1e-9
+# For an artist with no label. matplotlib renames and splits its classes, but keeps these bases.
+KINDS = {Line2D: "line", PathCollection: "points", QuadMesh: "map", AxesImage: "map"}
 
 
 def data_axes(figure: Any) -> list[Any]:
@@ -102,7 +107,8 @@ def _series(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
         name = _plain(re.sub(r"^_(child\d+|nolegend_)?", "", str(artist.get_label() or "")))
         points: np.ndarray = np.ma.filled(np.ma.asarray(_points(artist, ax), dtype=float), np.nan)
         if points.size:
-            yield name or type(artist).__name__.lower().removesuffix("2d"), points
+            kind = next((word for base, word in KINDS.items() if isinstance(artist, base)), "shape")
+            yield name or kind, points
 
 
 def _labels(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
@@ -113,15 +119,31 @@ def _labels(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _points(artist: Any, ax: Any) -> Any:
-    values: Any
     if hasattr(artist, "get_data_3d"):
         return np.column_stack(artist.get_data_3d())
-    if hasattr(artist, "_offsets3d"):  # matplotlib has no public way to a 3-D scatter's points
+    if isinstance(artist, Path3DCollection):  # a projection would clip its points
         return np.ma.column_stack(artist._offsets3d)
-    if hasattr(artist, "_segments3d"):
-        return np.concatenate([np.empty((0, 3)), *artist._segments3d])
-    if hasattr(artist, "_faces"):  # a surface, whose shorter faces are padded
-        return artist._faces[~np.broadcast_to(artist._invalid_vertices, artist._faces.shape[:2])]
+    if hasattr(artist, "do_3d_projection"):
+        return _unprojected(artist, ax)
+    return _flat_points(artist)
+
+
+def _unprojected(artist: Any, ax: Any) -> Any:
+    """matplotlib gives out only the 2-D view of a 3-D collection, so look at it from two sides."""
+    depth, seen, usual = np.sqrt([2, 3, 5, 0]), [], ax.M  # one order of drawing, with no ties
+    for across, up in ((0, 1), (0, 2)):
+        ax.M = np.array([np.eye(4)[across], np.eye(4)[up], depth, np.eye(4)[3]])
+        artist.do_3d_projection()
+        seen.append(np.ma.array(_flat_points(artist), copy=True))
+    ax.M = usual
+    if not seen[0].size:
+        return []
+    columns = zip((ax.xaxis, ax.yaxis, ax.zaxis), (*seen[0].T[:2], seen[1][:, 1]), strict=True)
+    return np.ma.column_stack([axis.get_transform().inverted().transform(c) for axis, c in columns])
+
+
+def _flat_points(artist: Any) -> Any:
+    values: Any
     if hasattr(artist, "get_xydata"):
         return artist.get_xydata()
     if isinstance(artist, QuadMesh):
@@ -146,7 +168,7 @@ def _points(artist: Any, ax: Any) -> Any:
         return [artist.get_center()]
     if hasattr(artist, "get_xy"):
         return artist.get_xy()
-    if hasattr(artist, "get_paths") and ax.name != "3d" and artist.get_paths():
+    if hasattr(artist, "get_paths") and artist.get_paths():
         return np.concatenate([path.vertices for path in artist.get_paths()])
     return []
 

@@ -78,6 +78,20 @@ def test_the_data_of_a_schematic_are_its_labels(shown, monkeypatch, tmp_path):
     assert lines == ["panel,curve,label,x,y", "1,1,top predator,0.25,0.5"]
 
 
+@pytest.mark.parametrize("draw, kind", [("plot_surface", "shape"), ("scatter", "points")])
+def test_3d_data_come_out_as_they_went_in(draw, kind, shown, monkeypatch, tmp_path):
+    monkeypatch.setenv("FOODCHAIN_DOWNLOADS", str(tmp_path))
+    ax = plt.figure().add_subplot(projection="3d")
+    x, y = np.meshgrid(X, X + 2)
+    getattr(ax, draw)(x, y, x * y)
+    show_figure(ax, "Fig. 3", "Caption.", alt="Alt.")
+    _, *rows = csv.reader((tmp_path / "Fig-3.csv").read_text().splitlines())
+    assert {row[2] for row in rows} == {kind}
+    assert {tuple(map(float, row[3:])) for row in rows} == set(
+        zip(x.flat, y.flat, (x * y).flat, strict=True)
+    )
+
+
 def test_a_figure_needs_alt_text():
     with pytest.raises(ModelError, match="alt text"):
         show_figure(plt.figure(), "Fig. 1", "Caption.", alt="")
