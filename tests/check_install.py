@@ -1,19 +1,24 @@
 """Install the package as a user would, outside the checkout, and run the command.
 
-    python tests/check_install.py [wheel] [git]
+    python tests/check_install.py [wheel] [git] [lowest]
 
 The wheel is built from the sdist, which must hold the book too. The git install takes the
-last commit. Both need the package index and a minute or so, and so pytest does not collect this.
+last commit. `lowest` runs the package's tests on the oldest libraries that pyproject.toml admits.
+All need the package index and a minute or more, and so pytest does not collect this.
 """
 
 import os
+import re
 import subprocess
 import sys
 import tarfile
 import tempfile
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+TEST_TOOLS = ["pytest-xdist", "ipykernel", "ipywidgets", "nbclient", "playwright"]
+BOOK_TESTS = ["claims", "figures/test_figures.py"]
 CLEAN = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
 
 
@@ -22,11 +27,11 @@ def run(*words, cwd):
     return subprocess.run(words, stdout=subprocess.PIPE, check=True, **options).stdout
 
 
-def environment(folder, *requirements):
+def environment(folder, *requirements, pins=ROOT / "requirements.txt"):
     """The folder of commands of a new environment, with the pinned versions of what it needs."""
     run(sys.executable, "-m", "venv", folder, cwd=folder.parent)
     commands = folder / ("Scripts" if os.name == "nt" else "bin")
-    options = ["--quiet", "--no-compile", "--constraint", ROOT / "requirements.txt"]
+    options = ["--quiet", "--no-compile", "--constraint", pins]
     run(commands / "python", "-m", "pip", "install", *options, *requirements, cwd=folder)
     return commands
 
@@ -54,7 +59,21 @@ def check(route, scratch):
     print(f"Installed from {route}, the command works.")
 
 
+def check_lowest(scratch):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lowest = dict(re.findall(r"(?m)^([\w-]+)>=([\d.]+)", "\n".join(declared)))
+    pinned = (ROOT / "requirements.txt").read_text().splitlines()
+    others = [line for line in pinned if line.partition("==")[0] not in lowest]
+    (pins := scratch / "pins.txt").write_text("\n".join([*others, *map("==".join, lowest.items())]))
+    commands = environment(scratch / "old", ROOT, *TEST_TOOLS, pins=pins)
+    # The rest of the book's tests compare with outputs that were stored by the pinned versions.
+    tests = [path for path in (ROOT / "tests").glob("*/") if path.name != "book"]
+    tests += [*(ROOT / "tests").glob("test_*.py"), *(ROOT / "tests/book" / n for n in BOOK_TESTS)]
+    command = [commands / "pytest", "-q", "--numprocesses", "2", "--dist", "loadfile", *tests]
+    subprocess.run(command, cwd=scratch, env=CLEAN | {"OPENBLAS_NUM_THREADS": "1"}, check=True)
+
+
 if __name__ == "__main__":
     for route in sys.argv[1:] or ["wheel", "git"]:
         with tempfile.TemporaryDirectory() as scratch:
-            check(route, Path(scratch))
+            check_lowest(Path(scratch)) if route == "lowest" else check(route, Path(scratch))

@@ -208,11 +208,18 @@ def test_a_closed_pipe():
     assert process.returncode == 1
 
 
+def heed_ctrl_c():
+    """A shell starts its background jobs with SIGINT ignored, and their children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 @posix
 def test_ctrl_c():
     Path("kept.csv").write_text("as it was")
     words = shlex.split("simulate rm.toml --set K=4 --start 1,1 --until 1e6 --step 1 -o kept.csv")
-    with subprocess.Popen([*COMMAND, *words], stderr=-1, text=True) as process:
+    with subprocess.Popen(
+        [*COMMAND, *words], stderr=-1, text=True, preexec_fn=heed_ctrl_c
+    ) as process:
         while not list(Path().glob(".foodchain-*")) and process.poll() is None:
             time.sleep(0.05)
         time.sleep(0.1)
