@@ -78,9 +78,7 @@ class Batch:
         if executor is None and count <= min(FEWEST_PER_TASK, largest):
             results[:] = task(*self._inputs(slice(0, count)), None)
         else:
-            # A notebook's stderr is not a terminal, so the bar never reaches a stored output.
-            hidden = not (sys.stderr and sys.stderr.isatty())
-            with tqdm(total=count, unit="run", delay=PATIENCE, leave=False, disable=hidden) as bar:
+            with progress(count, "run") as bar:
                 for part, records in self._completed(task, parts, workers, executor):
                     results[part] = records
                     bar.update(len(records))
@@ -114,6 +112,13 @@ class Batch:
         for name, varied in self.vary.items():
             values[:, list(self.model.parameters).index(name)] = varied[None][index]
         return self.starts[None][index], values
+
+
+def progress(total: int, unit: str) -> tqdm:
+    """The package's one progress bar. It appears only if the work takes a while."""
+    # A notebook's stderr is not a terminal, so the bar never reaches a stored output.
+    hidden = not (sys.stderr and sys.stderr.isatty())
+    return tqdm(total=total, unit=unit, delay=PATIENCE, leave=False, disable=hidden)
 
 
 def _parts(count: int, workers: int, largest: int) -> Iterator[slice]:

@@ -1,6 +1,6 @@
 """Pictures of results. Each plot accepts matplotlib axes as ``ax`` and returns them.
 
-Read `style` first, which the rest share: `trajectories`, `diagrams` and `maps`.
+Read `style` and `labels` first, which the rest share: `trajectories`, `diagrams` and `maps`.
 """
 
 from foodchain.plots.diagrams import bifurcation_diagram

@@ -5,11 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.path import Path
-from matplotlib.text import Text
-from matplotlib.transforms import Bbox
 
+from foodchain.plots.labels import Labels
 from foodchain.plots.style import (
     GREY,
     INK,
@@ -114,7 +111,7 @@ def _top(branches: Iterable[Any], i: int, heights: list[float]) -> float:
 
 
 def _label_points(ax: Any, marks: list[tuple[str, float, float]]) -> None:
-    notes: list[Any] = []
+    labels = Labels(ax)
     near = 0.0 if ax.get_yscale() == "log" else SAME_SPOT * ax.get_ylim()[1]
     for kind, value, height in marks:
         name, marker = MARKS[kind]
@@ -122,66 +119,5 @@ def _label_points(ax: Any, marks: list[tuple[str, float, float]]) -> None:
         ax.plot(value, height, marker, label=f"_{kind}", **look)
         text = f"{name} {float(f'{value:.9g}'):.4g}"
         # Points on different branches can coincide when only one species is shown.
-        if any(note.get_text() == text and abs(note.xy[1] - height) <= near for note in notes):
-            continue
-        leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 3}
-        note = ax.annotate(
-            text,
-            (value, height),
-            (0, 12),
-            textcoords="offset points",
-            arrowprops=leader,
-            ha="center",
-            va="center",
-            fontsize=7.5,
-            zorder=6,
-        )
-        note.set_in_layout(False)
-        notes.append(note)
-    ax.add_artist(_LabelPlacer(notes))
-
-
-class _LabelPlacer(Artist):
-    """Moves labels to free spots just before they are drawn, when limits and sizes are final."""
-
-    zorder = 0
-    ANGLES = np.radians([50, 130, 90, -50, -130, -90, 15, 165, 70, 110])
-    REACHES = (5, 12, 22, 34, 48, 64)  # points between a marker and the edge of its label
-
-    def __init__(self, notes: list[Any]) -> None:
-        super().__init__()
-        self.notes = notes
-        self.set_in_layout(False)
-
-    def draw(self, renderer: Any) -> None:
-        ax: Any = self.axes
-        point = renderer.points_to_pixels(1.0)
-        paths = [line.get_transform().transform_path(line.get_path()) for line in ax.lines]
-        spots = [ax.transData.transform(note.xy) for note in self.notes]
-        taken = [Bbox([spot, spot]).padded(3 * point) for spot in spots]
-        placed: list[Bbox] = []
-        if ax.get_legend():
-            taken.append(ax.get_legend().get_window_extent(renderer))
-        for note, spot in zip(self.notes, spots, strict=True):
-            if not ax.bbox.padded(1).contains(*spot):
-                continue
-            half = np.divide(Text.get_window_extent(note, renderer).size, 2)  # without the leader
-            best: tuple[float, Any, Any] = (np.inf, None, None)
-            for reach, angle in itertools.product(self.REACHES, self.ANGLES):
-                if reach >= best[0]:
-                    break
-                direction = np.array([np.cos(angle), np.sin(angle)])
-                offset = direction * reach * point + half * np.clip(2 * direction, -1, 1)
-                box = Bbox([spot + offset - half, spot + offset + half]).padded(point)
-                outside = not (ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max))
-                crossed = sum(path.intersects_bbox(box, filled=False) for path in paths)
-                leader = Path([spot, spot + offset])
-                crossed += sum(leader.intersects_bbox(other, filled=False) for other in placed)
-                overlaps = box.count_overlaps(taken + placed)
-                cost = 500 * overlaps + 200 * outside + 25 * crossed + reach
-                if cost < best[0]:
-                    best = cost, offset, box
-            _, offset, box = best
-            note.xyann = tuple(offset / point)
-            placed.append(box)
-            paths.append(Path([spot, spot + offset]))
+        if not any(n.get_text() == text and abs(n.xy[1] - height) <= near for n in labels.notes):
+            labels.add(text, (value, height))

@@ -118,3 +118,13 @@ def add_legend(ax: Any, columns: int = 1, loc: str = "best", **options: Any) -> 
         box = {"frameon": True, "framealpha": 0.85, "edgecolor": "none", "borderpad": 0.25}
         options |= {"handlelength": 1.6, "columnspacing": 1.0, "handletextpad": 0.5}
         ax.legend(entries.values(), entries, ncols=columns, loc=loc, fontsize=8.5, **box, **options)
+
+
+def side_legend(ax: Any, handles: Sequence[Any]) -> None:
+    """A legend outside the axes: beside them if they are alone in their row, or else below."""
+    spec = ax.get_subplotspec()
+    beside = spec is None or spec.get_geometry()[1] == 1
+    place = ("upper left", (1.01, 1)) if beside else ("upper center", (0.5, -0.2))
+    look = {"frameon": False, "fontsize": 8.5, "handlelength": 1.8, "borderaxespad": 0}
+    if handles:
+        ax.legend(handles=handles, loc=place[0], bbox_to_anchor=place[1], **look)
