@@ -8,6 +8,8 @@ from foodchain.orbits.cycles.find import find_cycle
 from foodchain.orbits.cycles.follow import follow_cycles
 from foodchain.orbits.exponents import lyapunov_exponents
 from foodchain.orbits.simulate import simulate, sweep
+from foodchain.proofs.checker.verdict import check_proof
+from foodchain.proofs.prove import prove_bounded, prove_globally_stable, prove_permanent
 from foodchain.steady.bifurcations import find_bifurcations
 from foodchain.steady.equilibria import find_equilibria
 
@@ -19,8 +21,12 @@ __all__ = [
     "find_equilibria",
     "follow_cycles",
     "classify_attractors",
+    "check_proof",
     "load_model",
     "lyapunov_exponents",
+    "prove_bounded",
+    "prove_globally_stable",
+    "prove_permanent",
     "simulate",
     "sweep",
 ]
