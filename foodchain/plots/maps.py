@@ -14,7 +14,7 @@ from scipy.ndimage import distance_transform_edt
 from foodchain.model.errors import ModelError
 from foodchain.model.model import Model
 from foodchain.model.tables import Array
-from foodchain.orbits.attractors.classify import KINDS, Attractors
+from foodchain.orbits.attractors.results import KINDS, Attractors
 from foodchain.orbits.batches import check_numbers
 from foodchain.orbits.extrema import locate_extrema
 from foodchain.orbits.simulate import check_one_start
@@ -34,10 +34,17 @@ COLOURS = {
     },
     "cycle": {"01": "#F0E442", "02": "#FBDDB5", "12": "#B34700", "012": "#E69F00"},
     "chaos": {"012": "#882255"},
+    "quasi-periodic": {"01": "#D9A6E0", "012": "#B066C4"},
+    "collapse": {"": "#6B4C2A"},
     "escape": {"": "#111111"},
     "undecided": {"": "#A0A0A0"},
 }
-OTHER_COLOURS = {"equilibrium": "winter", "cycle": "autumn", "chaos": "PuRd"}
+OTHER_COLOURS = {
+    "equilibrium": "winter",
+    "cycle": "autumn",
+    "quasi-periodic": "Purples",
+    "chaos": "PuRd",
+}
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly
 SAME_ATTRACTOR = 1e-3  # relative difference of states or periods
 RIVALS = ("#CC79A7", "#DDCC77", "#44AA99", "#5D3A00", "#EE6677")  # further attractors of a regime

@@ -1,98 +1,41 @@
 """Where each orbit ends up."""
 
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from foodchain.model.errors import ModelError, brief, suggest
 from foodchain.model.model import Model
-from foodchain.model.system import System
-from foodchain.model.tables import Array, Table, Tabular, frozen
-from foodchain.numerics.integration.integrate import Integrator
-from foodchain.numerics.integration.runs import Equations, Output, Stop, new_runs, states
-from foodchain.orbits.attractors.recurrence import TURNS_KEPT, chaotic, cycling
+from foodchain.model.tables import Array
+from foodchain.model.totals import Level, levels_of
+from foodchain.numerics.integration.runs import Stop, states
+from foodchain.orbits.attractors.recurrence import SMALLEST_SWING, cycling
+from foodchain.orbits.attractors.results import KINDS, Attractors
 from foodchain.orbits.attractors.settling import settled
-from foodchain.orbits.attractors.windows import Window
+from foodchain.orbits.attractors.wandering import chaotic, quasi_periodic
+from foodchain.orbits.attractors.windows import Verdict, Window
 from foodchain.orbits.batches import Batch, check_between
-from foodchain.orbits.simulate import TOLERANCE
+from foodchain.orbits.levels import solve_on_levels
 
-KINDS = ("equilibrium", "cycle", "chaos", "escape", "undecided")
-REASONS = ("", "out of time", "out of steps", "neutral closed orbit", "pole", "not a number")
-
-# Windows are counted in steps, not in time, so they suit a model of any time scale.
+# Windows are counted in steps, not in time, so they suit a model of any time scale. The first
+# holds a few oscillations, and their growth keeps a run from going far past its verdict.
 FIRST_WINDOW, WINDOW_GROWTH = 96, 1.4
-MAX_STEPS = 500_000
+MAX_STEPS = 500_000  # enough for a spiral 1% away from a Hopf point
 SCIPY_WINDOWS = 4  # times longer, since its steps are short and count heavily
 SCIPY_LEAP = 30  # the most by which one of its windows multiplies t
-PATIENCE = 20_000  # steps before we look for chaos or stiffness
-STIFFNESS = 1000  # ratio of the fastest rate to the slowest
-FOREVER = 1e100
-ESCAPED, COLLAPSED = 1e60, 1e-250
-RUNAWAY = 1e9  # times the start
+PATIENCE = 20_000  # steps; most runs end sooner, and are spared the dearer tests
+STIFFNESS = 1000  # fastest rate over slowest; at less, SciPy cannot make up for its slow steps
+STEADY_PEAK = 0.1  # in ln x from window to window; the peaks of a dying species never repeat
+FOREVER = 1e100  # finite, so that a step can be taken towards it
+ESCAPED = 1e60  # beyond any population in any unit, and its fifth power is still a float
+RUNAWAY = 1e9  # times the start; a run that stalls up there has not met an ordinary pole
+COLLAPSED = 1e-250
 
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Attractors(Tabular):
-    """One verdict for each run. For a single run the fields are scalars, or rows of species.
-
-    kind     "equilibrium", "cycle", "chaos", "escape" or "undecided"
-    present  for each species, whether it persists; all false after an escape or if undecided
-    state    the equilibrium, or a point of the cycle, or else the last state
-    period   of a closed orbit, or else NaN
-    time     when the run was stopped
-    reason   why a run is undecided, or else ""
-    """
-
-    species: tuple[str, ...]
-    starts: Array
-    vary: Mapping[str, Array]
-    kind: Any
-    present: Array
-    state: Array
-    period: Any
-    time: Any
-    reason: Any
-
-    def ends_on(self, kind: str, present: Iterable[str] | None = None) -> Any:
-        """Whether each run ends on this kind of attractor, with exactly these species if given."""
-        if kind not in KINDS:
-            raise ModelError(f"Unknown kind {brief(kind)}.{suggest(kind, KINDS)}")
-        matches = np.asarray(self.kind) == kind
-        if present is not None:
-            several = isinstance(present, Iterable) and not isinstance(present, str)
-            names = list(present) if several else [str(present)]
-            for name in names:
-                if name not in self.species:
-                    raise ModelError(f"Unknown species {brief(name)}.{suggest(name, self.species)}")
-            matches &= (self.present == [name in names for name in self.species]).all(axis=-1)
-        return matches if matches.ndim else bool(matches)
-
-    @property
-    def label(self) -> Any:
-        """The kind and its species, such as "cycle (x, y)"."""
-
-        def describe(kind: str, present: Array) -> str:
-            names = ", ".join(np.compress(present, self.species)) or "extinction"
-            return kind if kind in ("escape", "undecided") else f"{kind} ({names})"
-
-        rows = zip(np.ravel(self.kind), self.present.reshape(-1, len(self.species)), strict=True)
-        return np.reshape([describe(*row) for row in rows], np.shape(self.kind))[()]
-
-    def _table(self) -> Table:
-        if np.ndim(self.kind) == 0:
-            # A point of a chaotic or unfinished orbit is not reproducible, so it is not shown.
-            state = self.state if self.kind == "equilibrium" else None
-            period = None if np.isnan(self.period) else self.period
-            row = [self.label, state, period, self.reason]
-            return Table(["attractor", "state", "period", "reason"], [row])
-        labels, counts = np.unique(self.label, return_counts=True)
-        return Table(["attractor", "runs"], list(zip(labels, counts, strict=True)))
+Test = Callable[[Window], Iterator[Verdict]]
 
 
 def classify_attractors(
@@ -105,54 +48,61 @@ def classify_attractors(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Attractors:
-    """The limit of x(t) as t → ∞, where dx/dt = f(x; p), for each start and parameter value.
+    """The limit of x(t) as t → ∞, where dx/dt = f(x, t; p), for each start and parameter value.
 
     `starts` and `vary` broadcast as in `sweep`. Each run goes on until it has a verdict, or is
-    left "undecided" at t = `duration` (by default, never) or after `max_steps`.
+    left "undecided" at t = `duration` (by default, never) or after `max_steps`. A variable that
+    only counts is set aside, with a warning.
     """
     batch = Batch.of(model, starts, vary)
     end = FOREVER if duration is None else check_between(duration, "duration", 1 / FOREVER, FOREVER)
     budget = check_between(max_steps, "max_steps", 1, 1e15)
-    record = _verdict_type(len(model.species))
-    found = batch.solve(partial(_classify, model.system, end, budget), record, workers, executor)
-    fields = {name: found[name][()] for name in ("present", "state", "period", "time")}
-    kind, reason = (
-        frozen(np.take(names, found[field]))[()]
-        for names, field in ((KINDS, "kind"), (REASONS, "reason"))
-    )
-    return Attractors(model.species, batch.starts, batch.vary, kind=kind, reason=reason, **fields)
+    ((_, level),) = levels_of(model, batch.starts[(0,) * len(batch.shape)][None], list(batch.vary))
+    if (species := level.model.species) != model.species:
+        batch = replace(batch, model=level.model, starts=batch.starts[..., level.columns])
+    record = _verdict_type(species)
+    task = partial(_classify, record, end, budget)
+    found = solve_on_levels(batch, task, record, workers, executor)
+    fields = {name: found[name][()] for name in record.names or ()}
+    return Attractors(species, batch.starts, batch.vary, **fields, note=" ".join(level.remarks))
 
 
-def _verdict_type(size: int) -> np.dtype:
-    numbers = [("state", float, (size,)), ("period", float), ("time", float)]
-    return np.dtype(
-        [*numbers, ("present", bool, (size,)), ("kind", "u1"), ("reason", "u1")], align=True
-    )
+def _verdict_type(species: tuple[str, ...]) -> np.dtype:
+    size, longest = (len(species),), max(map(len, [*species, "neutral closed orbit"]))
+    numbers = [("state", float, size), ("period", float), ("time", float), ("present", bool, size)]
+    words = [("kind", str, max(map(len, KINDS))), ("reason", str, longest)]
+    return np.dtype([*numbers, *words], align=True)
 
 
 def _classify(
-    system: System,
+    record: np.dtype,
     end: float,
     budget: float,
+    level: Level,
     starts: Array,
     values: Array,
     cancel: threading.Event | None,
 ) -> Array:
-    integrator = Integrator(Equations.of(system), TOLERANCE, cancel)
-    runs = new_runs(system, starts, values, end)
-    verdicts = np.zeros(len(runs), _verdict_type(starts.shape[1]))
-    verdicts["kind"], verdicts["period"] = KINDS.index("undecided"), np.nan
-    window = Window(integrator, Output(runs, turns=TURNS_KEPT), runs, runs, starts, starts)
+    window, found = Window.at_start(level, starts, values, cancel), np.zeros(len(starts), record)
+    found["period"] = np.nan
     steps, spent = float(FIRST_WINDOW), 0.0
     with np.errstate(all="ignore"):
         while len(window.last) and spent < budget:
             window = _next(window, np.ceil(min(steps, budget - spent)), end)
             steps, spent = steps * WINDOW_GROWTH, spent + steps
-            window = _judge(window, verdicts, starts, end, patient=spent > PATIENCE)
-            if PATIENCE < spent < budget:
+            found["state"][window.rows] = states(window.last)
+            found["time"][window.rows] = window.last["time"]
+            tests: list[Test] = [partial(_stopped, starts=starts), settled, cycling]
+            tests += [quasi_periodic, chaotic] if spent > PATIENCE else []
+            tests += [partial(_given_up, end=end, exhausted=spent >= budget)]
+            for test in tests:
+                for rows, fields in test(window):
+                    for name, value in fields.items():
+                        found[name][rows] = value
+                window = window[found["kind"][window.rows] == ""]
+            if spent > PATIENCE:
                 _move_stiff_runs(window, end)
-    verdicts["reason"][window.last["row"].astype(int)] = REASONS.index("out of steps")
-    return verdicts
+    return found
 
 
 def _next(window: Window, steps: float, end: float) -> Window:
@@ -169,64 +119,47 @@ def _next(window: Window, steps: float, end: float) -> Window:
     budget = runs["steps"] + steps * np.where(on_scipy, SCIPY_WINDOWS, 1)
     window.integrator.advance(runs, window.output, budget)
     peak = np.maximum(window.peak, np.maximum(runs["high"], -runs["low"]))
-    return Window(window.integrator, window.output, first, runs, window.size, peak)
+    return replace(window, first=first, last=runs, earlier_size=window.size, peak=peak)
 
 
 def _next_watched(window: Window) -> Array:
     """Species with wide swings and steady peaks take turns: one may peak on a plateau."""
-    drift = abs(np.log(window.size / window.earlier_size))
-    merit = np.nan_to_num(window.swing / (1 + 100 * drift**2))
-    size = merit.shape[1]
+    steady = abs(np.log(window.size / window.earlier_size)) < STEADY_PEAK
+    steady &= window.swing > SMALLEST_SWING
+    swing = np.where(steady | ~steady.any(axis=1, keepdims=True), window.swing, 0)
+    size = swing.shape[1]
     wait = (np.arange(size) - window.last["watch"][:, None] - 1) % size
-    return np.where(merit >= merit.max(axis=1, keepdims=True) / 2, wait, size).argmin(axis=1)
+    return np.where(swing >= swing.max(axis=1, keepdims=True) / 2, wait, size).argmin(axis=1)
 
 
-def _judge(window: Window, verdicts: Array, starts: Array, end: float, patient: bool) -> Window:
-    """Record every verdict that the window supports, and return the runs still without one."""
-
-    def decide(chosen: Array, kind: str, reason: str = "", **fields: Any) -> Window:
-        rows = window.last["row"][chosen].astype(int)
-        fields |= {"kind": KINDS.index(kind), "reason": REASONS.index(reason)}
-        for name, value in fields.items():
-            verdicts[name][rows] = value
-        return window[np.delete(np.arange(len(window.last)), chosen)]
-
-    rows, state = window.last["row"].astype(int), states(window.last)
-    verdicts["state"][rows], verdicts["time"][rows] = state, window.last["time"]
+def _stopped(window: Window, starts: Array) -> Iterator[Verdict]:
+    """The runs that cannot go on, or need not."""
+    state, stop = states(window.last), window.last["stop"]
+    yield window.verdict(stop == Stop.POLE, "undecided", "pole")
+    yield window.verdict(stop == Stop.NOT_A_NUMBER, "undecided", "not a number")
     growing = (abs(state) > ESCAPED) & (window.size > 2 * window.earlier_size)
     # Swings that grow without end become too fast for the clock long before they overflow.
-    vast = abs(state).max(axis=1) > RUNAWAY * starts[rows].max(axis=1, initial=1)
-    stop = window.last["stop"]
+    vast = abs(state).max(axis=1) > RUNAWAY * starts[window.rows].max(axis=1, initial=1)
     escaped = (stop == Stop.BLOW_UP) | ((stop == Stop.POLE) & vast) | growing.any(axis=1)
-    window = decide(escaped, "escape")
-    # With a ratio such as x/(x + y), dying out ends in 0/0.
-    collapsed = (abs(states(window.last)) < COLLAPSED).all(axis=1) & (window.last["time"] > 0)
-    singular = np.isnan(window.integrator.rhs(0 * window.peak, window.last["values"])).any(axis=1)
-    window = decide(collapsed & singular & (window.last["stop"] > 0), "equilibrium", state=0)
-    window = decide(window.last["stop"] == Stop.POLE, "undecided", "pole")
-    window = decide(window.last["stop"] == Stop.NOT_A_NUMBER, "undecided", "not a number")
+    yield window.verdict(escaped, "escape")
+    collapsed = (abs(state) < COLLAPSED).all(axis=1) & (window.last["time"] > 0) & (stop > 0)
+    yield window.verdict(collapsed, "equilibrium", state=0 * state)
 
-    chosen, state = settled(window)
-    window = decide(chosen, "equilibrium", state=state, present=state != 0)
-    chosen, state, period, present, attracts = cycling(window)
-    neutral = window.last["row"][chosen[~attracts]].astype(int)
-    window = decide(
-        chosen, "cycle", state=state, period=period, present=present & attracts[:, None]
-    )
-    verdicts["kind"][neutral] = KINDS.index("undecided")
-    verdicts["reason"][neutral] = REASONS.index("neutral closed orbit")
-    if patient:
-        chosen, present = chaotic(window)
-        window = decide(chosen, "chaos", present=present)
-    return decide(window.last["time"] >= end, "undecided", "out of time")
+
+def _given_up(window: Window, end: float, exhausted: bool) -> Iterator[Verdict]:
+    late, unpredictable = window.last["time"] >= end, ~window.free & ~window.periodic
+    yield window.verdict(~late & exhausted, "undecided", "out of steps")
+    yield window.verdict(late, "undecided", "out of time")
+    yield window.verdict((late | exhausted) & unpredictable, "undecided", "aperiodic forcing")
 
 
 def _move_stiff_runs(window: Window, end: float) -> None:
-    runs, system = window.last, window.integrator.equations.system
+    runs = window.last
     pace = window.span / (runs["steps"] - window.first["steps"])
-    slopes = system.function(system.jacobian)(states(runs), runs["values"])
+    slopes = window.jacobian(states(runs))
     rates = abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0)))
     fastest = rates.max(axis=1)
+    # Steps as long as the fastest time scale are held back by stability, not by accuracy.
     stiff = (fastest * pace > 0.5) & (fastest > STIFFNESS * rates.min(axis=1))
     runs["end"] = end
     window.integrator.try_scipy(runs, stiff, pace)

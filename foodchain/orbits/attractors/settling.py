@@ -5,70 +5,58 @@ So we solve for the equilibrium, and ask that it be near, stable, and safe from 
 that is on its way out.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from foodchain.model.tables import Array
 from foodchain.numerics.integration.runs import states
-from foodchain.orbits.attractors.windows import Window
+from foodchain.numerics.newton import Stop, relative_roots
+from foodchain.orbits.attractors.windows import STILL, Verdict, Window
 
-# Relative distances from the equilibrium, throughout a window.
-NEAR = 1e-4  # the linearisation holds here, unless a bifurcation is within about NEAR²
-STILL = 1e-9  # where it says nothing, the run itself must rest: 1000 times a step's error
+NEAR = 1e-4  # relative; the linearisation holds so far, unless a bifurcation is within NEAR²
 FALLING = 0.05  # in ln x over a window; far above NEAR, so no species is both steady and falling
 VANISHED = 1e-5  # of its peak: too rare to move the others by NEAR
 ROUNDING = 1e-12  # of the largest eigenvalue; any smaller one may be zero
-NEWTON_STEPS, NEWTON_TOLERANCE = 16, 1e-8
+MARGINAL = 1e-6  # of the present decline; a growth rate this small is round-off at a bifurcation
+NEWTON = Stop(ROUNDING, iterations=16)  # from NEAR, a simple root takes three
 E_FOLDINGS_SHOWN = 50  # round-off leaves a saddle within 37, unless on its stable manifold
 WAYPOINTS = (1, 0.75, 0.5, 0.25, 0.1, 0.01, 0)  # shares of the way still to go
 
 
-def settled(window: Window) -> tuple[Array, Array]:
-    """The positions in the window of the runs that have settled, and their equilibria."""
+def settled(window: Window) -> Iterator[Verdict]:
+    """The unforced runs in which each species is either steady or gone."""
     steady = (window.swing < NEAR) & (abs(window.fall) < NEAR) & (states(window.last) != 0)
     small = window.size <= VANISHED * window.peak
     gone = (window.size == 0) | np.where(
         window.proportional, window.fall > FALLING, small & ~steady
     )
-    chosen = np.flatnonzero((steady | gone).all(axis=1))
-    if not chosen.size:
-        return chosen, states(window.last[chosen])
+    chosen = window.free & (steady | gone).all(axis=1)
+    if not chosen.any():
+        return
     window, gone = window[chosen], gone[chosen]
     limit, solved = _solve(window, gone)
     offsets = np.maximum(abs(window.last["high"] - limit), abs(window.last["low"] - limit))
     distance = np.where(gone, 0, offsets / abs(limit)).max(axis=1)
     good = solved & (distance < NEAR) & _attracts(window, gone, limit, distance)
     good &= _dying_out(window, gone, limit)
-    return chosen[good], limit[good]
+    yield window.verdict(good, "equilibrium", state=limit, present=limit != 0)
 
 
 def _solve(window: Window, gone: Array) -> tuple[Array, Array]:
-    """Newton's method, on the face where the gone species are zero."""
-    system, values = window.integrator.equations.system, window.last["values"]
-    limit = np.where(gone, 0, states(window.last))
-    solved, going = np.zeros(len(limit), bool), np.arange(len(limit))
-    for _ in range(NEWTON_STEPS):
-        x, out = limit[going], gone[going]
-        rate = window.integrator.rhs(x, values[going])
-        slopes = system.function(system.jacobian)(x, values[going])
-        slopes = _finite(slopes * x[:, None, :])
-        sizes = abs(slopes).sum(axis=2)
-        rows = np.where(out | (sizes == 0), np.inf, sizes)
-        # The pseudo-inverse finds the nearest point of a line of equilibria.
-        inverse = np.linalg.pinv(slopes / rows[:, :, None], ROUNDING)
-        step = (inverse * _finite(rate / rows)[:, None, :]).sum(axis=2)
-        limit[going] = x * (1 - step)
-        done = abs(step).max(axis=1) < NEWTON_TOLERANCE
-        allowed = np.where(out, ROUNDING, 2 * NEWTON_TOLERANCE) * sizes
-        solved[going] = done & (abs(rate) <= allowed).all(axis=1)
-        if not (going := going[~done & (abs(step).max(axis=1) < 1)]).size:
-            break
-    return limit, solved
+    """The nearest equilibrium on the face where the gone species are zero."""
+
+    def equations(x: Array, rows: Array) -> tuple[Array, Array]:
+        part = window[rows]
+        rates = part.evaluate(window.integrator.equations.system.rhs, x)
+        return rates, _finite(part.jacobian(x) * x[:, None, :])
+
+    return relative_roots(equations, np.where(gone, 0, states(window.last)), NEWTON)
 
 
 def _attracts(window: Window, gone: Array, limit: Array, distance: Array) -> Array:
     """By the eigenvalues (Lyapunov's indirect method), or else because the run stays put."""
-    system = window.integrator.equations.system
-    slopes = system.function(system.jacobian)(limit, window.last["values"])
+    slopes = window.jacobian(limit)
     # Left out: species judged by their rates, those never there, and those a root has ended.
     ended = window.absent & ~np.isfinite(slopes.diagonal(axis1=1, axis2=2))
     out = (gone & window.proportional) | (window.peak == 0) | ended
@@ -76,7 +64,7 @@ def _attracts(window: Window, gone: Array, limit: Array, distance: Array) -> Arr
     growth = eigenvalues.real.max(axis=1)
     stable = growth <= noise[:, 0]
     # On a line of equilibria, being near one point does not keep a run from drifting to the next.
-    among_present, zero = _spectrum(slopes, gone)
+    among_present, zero = (eigenvalues, noise) if (out == gone).all() else _spectrum(slopes, gone)
     hyperbolic = (among_present.real < -zero).sum(axis=1) == (~gone).sum(axis=1)
     held = (growth * window.span > E_FOLDINGS_SHOWN) & (out == gone).all(axis=1)
     # Long steps can hide a slowly growing spiral, so that proves nothing.
@@ -98,12 +86,11 @@ def _dying_out(window: Window, gone: Array, limit: Array) -> Array:
     the rate of decline is already that of the equilibrium, or the species have all but vanished
     and still fall at least as a power of t.
     """
-    equations, values = window.integrator.equations, window.last["values"]
-    slopes, state = equations.system.function(equations.slopes), states(window.last)
-    rates = np.array([slopes(limit + share * (state - limit), values) for share in WAYPOINTS])
+    slopes, state = window.integrator.equations.slopes, states(window.last)
+    rates = np.array([window.evaluate(slopes, limit + s * (state - limit)) for s in WAYPOINTS])
     now, fastest, slowest = rates[0], rates.min(axis=0), rates.max(axis=0)
     exponential = window.proportional & (slowest < fastest / 2) & (fastest < 0)
-    never_grows = ~window.proportional | (slowest <= ROUNDING**0.5 * -now)
+    never_grows = ~window.proportional | (slowest <= MARGINAL * -now)
 
     vanished = (~gone | (abs(state) <= VANISHED * window.peak)).all(axis=1, keepdims=True)
     before, after = window.first["time"][:, None], window.last["time"][:, None]
