@@ -3,21 +3,24 @@
 import numpy as np
 from scipy.linalg import lapack
 
-MAX_CONDITION = 1e5  # of a product of matrices that is formed explicitly
-DECOUPLED = 1e-13  # entries of an orthogonal matrix that count as zero
-MAX_SWEEPS = 40
+MAX_CONDITION = 1e5  # of a product that is formed explicitly, which then keeps eleven digits
+DECOUPLED = 1e-13  # entries of an orthogonal matrix that are rounding errors
+MAX_SWEEPS = 40  # three part any moduli that differ by MAX_CONDITION; the rest are for long chains
 
 
-def floquet_logarithms(transfers: np.ndarray, velocities: np.ndarray, total: float) -> np.ndarray:
-    """Return the complex logarithms of the multipliers, less the trivial one.
+def floquet_logarithms(transfers: np.ndarray, ignored: np.ndarray, total: float) -> np.ndarray:
+    """Return the complex logarithms of the multipliers, less the trivial ones.
 
-    `transfers[k]` is the linearised flow from point k of a closed orbit to the next, and
-    `velocities[k]` is the vector field there, whose direction is projected out. `total` is the
-    integral of the divergence, and so the sum of the logarithms. It fixes the least multiplier,
-    whose decay the transfers need not resolve.
+    `transfers[k]` is the linearised flow over interval k of a closed orbit. The columns of
+    `ignored[k]` are directions at its end, such as the orbit's own, which are projected out.
+    `total` is the integral of the divergence, and so by Liouville's formula the sum of the
+    logarithms. It fixes the least multiplier, whose decay the transfers need not resolve.
     """
-    normals = np.linalg.qr(velocities[..., None], mode="complete").Q[..., 1:]
-    logs = product_logarithms(np.roll(normals, -1, axis=0).swapaxes(1, 2) @ transfers @ normals)
+    count, size, trivial = ignored.shape
+    if size - trivial <= 1:
+        return np.full(size - trivial, total, complex)
+    normals = np.linalg.qr(ignored, mode="complete").Q[..., trivial:]
+    logs = product_logarithms(normals.swapaxes(1, 2) @ transfers @ normals[np.arange(count) - 1])
     least = logs.real.argmin()
     if abs(logs[least].imag) in (0, np.pi):
         others = np.delete(logs, least).sum()
@@ -29,9 +32,12 @@ def product_logarithms(factors: np.ndarray) -> np.ndarray:
     """Return the logarithms of the eigenvalues of factors[-1] ⋯ factors[0].
 
     Forming that product would lose its small eigenvalues. Orthogonal iteration through the factors
-    makes them triangular, and only blocks of like-sized eigenvalues are then multiplied out.
+    makes them triangular, and only blocks of like-sized eigenvalues are then multiplied out
+    (Bojanczyk, Golub and Van Dooren 1992; for Floquet multipliers, Lust 2001).
     """
     factors, log_scale = _merge(factors)
+    if len(factors) == 1:
+        return _logarithm(np.linalg.eigvals(factors[0])) + log_scale
     size = factors.shape[1]
     triangles = np.empty_like(factors)
     # Not the identity, which can lie in an invariant subspace with its growth rates out of order.

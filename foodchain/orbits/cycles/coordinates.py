@@ -1,129 +1,206 @@
 """A model in the coordinates that suit its cycles, and the way back to populations."""
 
-from functools import lru_cache
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 import sympy as sp
 
-from foodchain.model.model import Model
-from foodchain.model.system import Function, System, derivative
-from foodchain.model.tables import Array, frozen
-from foodchain.numerics.continuation.collocation import subdivided
-from foodchain.numerics.continuation.periodic import PeriodicOrbit
-from foodchain.orbits.cycles.results import Cycle
+from foodchain.model.checks import check_parameter
+from foodchain.model.errors import ModelError
+from foodchain.model.forcing import find_forcing
+from foodchain.model.system import TIME, Function, System, derivative
+from foodchain.model.tables import Array
+from foodchain.model.totals import Level
 
-NEUTRAL = 1e-10  # a multiplier this near the unit circle is not called stable
-UNDERFLOW = 1e-300
-SAMPLES = 16  # rows of `Cycle.states` for each interval of the mesh
+UNDERFLOW = 1e-300  # just above the least float that has all its digits
+PROBES = 256  # random states on each face, which find a rate that points outwards
 
 
+@dataclass(frozen=True, eq=False)
 class Coordinates:
-    """The vector field in u, for orbits near the state `typical`.
+    """The vector field in u, which has a component for each species that is `present`.
 
-    A species that stays positive is x = scale exp(u), so that neither its units nor its troughs
-    matter. Any other is x = scale sinh(u). One that is zero on an invariant axis is left out.
-    The free parameter, if any, is measured in units of `unit`.
+    A `logged` species is x = scale exp(u), so that neither its units nor its troughs matter. Any
+    other is x = scale sinh(u), and may change sign. The free parameters `names` are measured in
+    `units`, and a forced model's time in periods of its forcing.
     """
 
-    def __init__(
-        self, model: Model, typical: Array, parameter: int | None = None, unit: float = 1.0
-    ) -> None:
-        self.model, self.parameter, self.unit = model, parameter, unit
-        invariant = np.array([rate is not None for rate in model.system.growth])
-        self.present = ~invariant | (typical != 0)
-        positive = invariant | _keeps_orthant(model.system, tuple(np.sign(model.values)))
-        self.logged = (positive & (typical > 0))[self.present]
-        self.scale = np.where(typical == 0, 1.0, abs(typical))[self.present]
-        self._factored = invariant[self.present] & self.logged
-        factored = invariant & (typical >= 0)
-        self._terms = _terms(model.system, tuple(self.present), tuple(factored), parameter)
+    level: Level
+    scale: Array
+    present: Array
+    logged: Array
+    names: tuple[str, ...] = ()
+    units: tuple[float, ...] = (1.0,)  # with no name, one free parameter that has no effect
+
+    @classmethod
+    def near(cls, level: Level, typical: Array) -> Self:
+        """For orbits near a state. Species that are zero there, and stay so, are left out."""
+        system, scale = level.model.system, np.where(typical == 0, 1.0, abs(typical))
+        positive = [rate is not None for rate in system.growth]
+        positive = np.array(positive) | (all(positive) or _keeps_orthant(level, scale))
+        return cls(level, scale, ~staying_absent(system, typical == 0), positive & (typical > 0))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def freeing(self, ranges: dict[str, tuple[float, float]]) -> Self:
+        """With these parameters free. Each unit is the value, unless the range is far from that."""
+        units = []
+        for name, (low, high) in ranges.items():
+            size = abs(self.level.model.parameters[name])
+            units.append(max(min(size, high - low), (high - low) / 100, size / 1000))
+        return replace(self, names=tuple(ranges), units=tuple(units))
+
+    @cached_property
+    def forced(self) -> bool:
+        return self.level.model.system.forced
 
     def from_states(self, states: Array) -> Array:
-        ratios = states[..., self.present] / self.scale
-        with np.errstate(all="ignore"):
-            return np.where(self.logged, np.log(ratios), np.arcsinh(ratios))
+        ratios = states / self.scale
+        return np.where(self.logged, np.log(ratios), np.arcsinh(ratios))[..., self.present]
 
     def to_states(self, u: Array) -> Array:
         states = np.zeros((*u.shape[:-1], len(self.present)))
-        with np.errstate(over="ignore"):
-            states[..., self.present] = self.scale * np.where(self.logged, np.exp(u), np.sinh(u))
-        return states
+        states[..., self.present] = np.where(self.logged[self.present], np.exp(u), np.sinh(u))
+        return states * self.scale
 
-    def __call__(self, u: Array, p: float) -> tuple[Array, Array]:
-        """Return du/dt, and its derivatives in u and p."""
-        states = self.to_states(u)
-        terms = self._terms(states, self._values(p))[..., self.present, :]
-        x = states[..., self.present]
-        stretch = np.where(self.logged, x, np.hypot(x, self.scale))  # dx/du
-        terms[..., 1:-1] *= stretch[..., None, :]
-        terms[..., -1] *= self.unit
-        if not self._factored.all():
-            terms /= np.where(self._factored, 1, stretch)[..., None]
-            bend = np.where(self._factored, 0, x / stretch)
-            np.einsum("...ii->...i", terms[..., 1:-1])[:] -= terms[..., 0] * bend
-        return terms[..., 0], terms[..., 1:]
-
-    def logarithms(self, orbit: PeriodicOrbit) -> Array:
-        """The logarithms of the nontrivial multipliers: within the face, then across it."""
-        curve, position = orbit.curve, orbit.position
-        within = curve.logarithms(position)
-        if self.present.all():
-            return within
-        terms = self._terms(self.to_states(curve.nodes(position)), self._values(position[-1]))
-        return np.r_[within, orbit.period * curve.mean(terms[..., ~self.present, 0])]
-
-    def cycle(self, orbit: PeriodicOrbit, logarithms: Array) -> Cycle:
-        times = subdivided(orbit.curve.mesh, SAMPLES)
-        minima, maxima = self.to_states(np.array(orbit.extrema()))
-        multipliers = _exponentials(logarithms)
-        absent = [name for name, on in zip(self.model.species, self.present, strict=True) if not on]
-        transverse = multipliers[self.present.sum() - 1 :].real.tolist()
-        return Cycle(
-            species=self.model.species,
-            period=orbit.period,
-            multipliers=frozen(sorted([1, *multipliers], key=lambda m: (-abs(m), -m.imag))),
-            stable=bool(logarithms.real.max() < -NEUTRAL),
-            times=frozen(times * orbit.period),
-            states=frozen(self.to_states(orbit(times))),
-            minima=frozen(minima),
-            maxima=frozen(maxima),
-            value=None if self.parameter is None else float(orbit.position[-1] * self.unit),
-            _transverse=tuple(zip(absent, transverse, strict=True)),
-        )
-
-    def _values(self, p: float) -> Array:
-        values = np.array(self.model.values)
-        if self.parameter is not None:
-            values[self.parameter] = p * self.unit
+    def values(self, p: Array) -> Array:
+        """Every parameter of the model."""
+        values = np.array(self.level.model.values)
+        values[self._free] = (p * self.units)[: len(self.names)]
         return values
 
+    def time_unit(self, p: Array) -> float:
+        if not self.forced:
+            return 1.0
+        return float(
+            self.level.model.system.function((self._clock,))(self.scale, self.values(p))[0]
+        )
 
-def _exponentials(logarithms: Array) -> Array:
-    """As exp, but finite, and exactly real on the negative axis."""
-    values = np.exp(np.minimum(logarithms.real, 709) + 1j * logarithms.imag)
-    return np.where(abs(logarithms.imag) == np.pi, values.real, values)
+    def __call__(self, u: Array, p: Array, t: Array) -> tuple[Array, Array]:
+        """Return du/dt, and its derivatives in u and p."""
+        states, size = self.to_states(u), u.shape[-1]
+        terms, stretch = self._in_u(self._rates, states, p, t)
+        if not (factored := self._factored[self.present]).all():
+            terms /= np.where(factored, 1, stretch)[..., None]
+            bend = np.where(factored, 0, states[..., self.present] / stretch)
+            np.einsum("...ii->...i", terms[..., 1 : size + 1])[:] -= terms[..., 0] * bend
+        return terms[..., 0], terms[..., 1:]
+
+    def conserved(self, u: Array, p: Array) -> tuple[Array, Array] | None:
+        """Return each total less its amount, and its derivatives in u and p."""
+        if self._gaps is None:
+            return None
+        terms, _ = self._in_u(self._gaps, self.to_states(u), p, np.zeros(u.shape[:-1]))
+        return terms[..., 0], terms[..., 1:]
+
+    def invasion(self, u: Array, p: Array, t: Array) -> Array:
+        """The Jacobian among the absent species, by which a few invaders grow."""
+        matrix = _invasion(self.level.model.system, tuple(self.present))
+        function = self.level.model.system.function(matrix)
+        unit = self.time_unit(p)
+        return unit * function(self.to_states(u), self.values(p), unit * t)
+
+    @cached_property
+    def descendants(self) -> Array:
+        """Among the absent species, whether the one of each column gives rise to that of a row."""
+        matrix = _invasion(self.level.model.system, tuple(self.present))
+        feeds = np.array([entry != 0 for entry in matrix], bool).reshape(matrix.shape)
+        return np.linalg.matrix_power(feeds | np.eye(len(feeds), dtype=bool), len(feeds))
+
+    @cached_property
+    def invaders(self) -> list[Array]:
+        """The absent species, in groups such as life stages that can only invade together."""
+        if self.present.all():
+            return []
+        return list(np.unique(self.descendants & self.descendants.T, axis=0)[::-1])
+
+    def _in_u(self, function: Function, states: Array, p: Array, t: Array) -> tuple[Array, Array]:
+        """Return some expressions with their derivatives in u and p, and also dx/du."""
+        terms = function(states, self.values(p), t)
+        stretch = np.where(self.logged, states, np.hypot(states, self.scale))[..., self.present]
+        terms[..., 1 : -len(p)] *= stretch[..., None, :]
+        terms[..., -len(p) :] *= self.units
+        return terms, stretch
+
+    @cached_property
+    def _free(self) -> Array:
+        return np.array([check_parameter(self.level.model, name) for name in self.names], int)
+
+    @cached_property
+    def _factored(self) -> Array:
+        """The species whose rate per head is known without dividing by them."""
+        return self.logged & [rate is not None for rate in self.level.model.system.growth]
+
+    @cached_property
+    def _clock(self) -> sp.Expr:
+        model = self.level.model
+        fixed = {sp.Symbol(k): v for k, v in model.parameters.items() if k not in self.names}
+        forcing = find_forcing(model.system, fixed)
+        if forcing.period is None:
+            raise ModelError(f"A cycle needs periodic forcing, but {forcing.reason}.")
+        return forcing.period
+
+    @cached_property
+    def _rates(self) -> Function:
+        system = self.level.model.system
+        choices = zip(system.rhs, system.growth, self._factored, self.present, strict=True)
+        rates: list[Any] = [g if factored else f for f, g, factored, on in choices if on]
+        if self.forced:
+            rates = [self._clock * rate.xreplace({TIME: self._clock * TIME}) for rate in rates]
+        return _differentiated(system, tuple(rates), tuple(self.present), tuple(self._free))
+
+    @cached_property
+    def _gaps(self) -> Function | None:
+        system = self.level.model.system
+        species = [x for x, on in zip(system.variables, self.present, strict=True) if on]
+        if gaps := tuple(gap for gap in self.level.gaps if gap.has(*species)):
+            return _differentiated(system, gaps, tuple(self.present), tuple(self._free))
+        return None
+
+
+def staying_absent(system: System, zero: Array) -> Array:
+    """The most of these species that stay at zero if they start there together."""
+    rule = {x: sp.S.Zero for x, on in zip(system.variables, zero, strict=True) if on}
+    rates = zip(system.rhs, system.growth, zero, strict=True)
+    kept = np.array([on and (g is not None or f.xreplace(rule) == 0) for f, g, on in rates])
+    return kept if (kept == zero).all() else staying_absent(system, kept)
 
 
 @lru_cache(maxsize=128)
-def _terms(
-    system: System, present: tuple[bool, ...], factored: tuple[bool, ...], parameter: int | None
+def _differentiated(
+    system: System, rows: tuple[sp.Expr, ...], present: tuple[bool, ...], free: tuple[int, ...]
 ) -> Function:
-    """For each species: its rate, per head if `factored`, and that rate's derivatives."""
+    """Each expression, then its derivatives in the present species and the free parameters."""
     unknowns = [x for x, on in zip(system.variables, present, strict=True) if on]
-    unknowns.append(sp.Dummy() if parameter is None else system.parameters[parameter])
-    rates = [g if on else f for f, g, on in zip(system.rhs, system.growth, factored, strict=True)]
-    return system.function(
-        sp.ImmutableMatrix([[rate, *(derivative(rate, z) for z in unknowns)] for rate in rates])
-    )
+    unknowns += [system.parameters[i] for i in free] or [sp.Dummy()]
+    table = [[row, *(derivative(row, z) for z in unknowns)] for row in rows]
+    return system.function(sp.ImmutableMatrix(table))
 
 
 @lru_cache(maxsize=128)
-def _keeps_orthant(system: System, signs: tuple[float, ...]) -> bool:
-    """Whether no species can turn negative, for parameters of these signs."""
-    known = {x: sp.Dummy(positive=True) for x in system.variables}
-    for symbol, sign in zip(system.parameters, signs, strict=True):
-        known[symbol] = int(sign) * sp.Dummy(positive=True)
-    return all(
-        growth is not None or rate.xreplace({**known, x: sp.S.Zero}).is_nonnegative
-        for x, rate, growth in zip(system.variables, system.rhs, system.growth, strict=True)
+def _invasion(system: System, present: tuple[bool, ...]) -> sp.ImmutableMatrix:
+    absent = [i for i, on in enumerate(present) if not on]
+    rule = {system.variables[i]: sp.S.Zero for i in absent}
+
+    def entry(i: int, j: int) -> sp.Expr:
+        if (growth := system.growth[i]) is not None:
+            return growth * int(i == j)
+        return derivative(system.rhs[i], system.variables[j]).xreplace(rule)
+
+    return sp.ImmutableMatrix([[entry(i, j) for j in absent] for i in absent])
+
+
+def _keeps_orthant(level: Level, scale: Array) -> bool:
+    """Whether no rate is negative where its species is zero, within a thousandfold of `scale`.
+
+    Samples suffice, since a wrong yes can only stall a family where a species reaches zero.
+    """
+    system, size, random = level.model.system, len(scale), np.random.default_rng(0)
+    states = scale * 1e3 ** random.uniform(-1, 1, (PROBES, size, size)) * (1 - np.eye(size))
+    rates = system.function(system.rhs)(
+        states, level.model.values, 1e3 * random.random((PROBES, 1))
     )
+    return not (np.einsum("kii->ki", rates) < 0).any()

@@ -7,11 +7,13 @@ from foodchain.model.checks import check_start
 from foodchain.model.errors import ModelError
 from foodchain.model.model import Model
 from foodchain.model.tables import Array
-from foodchain.numerics.continuation.periodic import PeriodicOrbit, fit_orbit
+from foodchain.model.totals import Level, level_of
+from foodchain.numerics.continuation.periodic import fit_orbit
 from foodchain.numerics.integration.integrate import Integrator
 from foodchain.numerics.integration.runs import Equations, Output, new_runs
 from foodchain.orbits.attractors.classify import Attractors, classify_attractors
 from foodchain.orbits.cycles.coordinates import UNDERFLOW, Coordinates
+from foodchain.orbits.cycles.members import Member
 from foodchain.orbits.cycles.results import Cycle
 from foodchain.orbits.simulate import CAUSES, TOLERANCE
 
@@ -30,43 +32,44 @@ def find_cycle(model: Model, start: ArrayLike) -> Cycle:
     start = check_start(model, start)
     if start.ndim != 1:
         raise ModelError("find_cycle takes one start. For many, use classify_attractors.")
+    level = level_of(model, start)
+    model, start = level.model, start[list(level.columns)]
     found = classify_attractors(model, start, max_steps=MAX_STEPS)
     if found.kind != "cycle":
         raise ModelError(f"No limit cycle: {_instead(found)}")
-    lap = _run(model, found.state, np.linspace(0, found.period, 1001)[1:])
+    lap = _run(level, found.state, np.linspace(0, found.period, 1001)[1:])
     if (found.present & (abs(lap.min(axis=0)) < UNDERFLOW)).any():
         raise ModelError(
             f"The orbit settles on a cycle of period {found.period:.7g}, but a population on it "
             f"falls below {UNDERFLOW:g}. Reach it with follow_cycles instead."
         )
     signs = np.where(lap.min(axis=0) < 0, -1, 1)
-    coordinates = Coordinates(model, found.present * signs * abs(lap).max(axis=0))
+    coordinates = Coordinates.near(level, found.present * signs * abs(lap).max(axis=0))
     with np.errstate(all="ignore"):
-        orbit = _refine(coordinates, found.state, found.period)
+        orbit = _refine(coordinates, found.state, found.period).orbit
         # Starting afresh from one landmark makes the rows of `states` the same from every start.
         landmark = coordinates.to_states(orbit.upswing())
-        orbit = _refine(coordinates, landmark, orbit.period / orbit.turns())
-        return coordinates.cycle(orbit, coordinates.logarithms(orbit))
+        return _refine(coordinates, landmark, orbit.period / orbit.turns()).cycle
 
 
-def _run(model: Model, state: Array, times: Array) -> Array:
+def _run(level: Level, state: Array, times: Array) -> Array:
     """As `simulate`, but from a state that may be negative."""
-    runs = new_runs(model.system, state[None], model.values, times[-1])
+    runs = new_runs(level.held, state[None], level.model.values, times[-1])
     output = Output(runs, times)
-    Integrator(Equations.of(model.system), TOLERANCE).finish(runs, output, MAX_STEPS)
+    Integrator(Equations.of(level.held), TOLERANCE).finish(runs, output, MAX_STEPS)
     return output.states[0]
 
 
-def _refine(coordinates: Coordinates, state: Array, period: float) -> PeriodicOrbit:
+def _refine(coordinates: Coordinates, state: Array, period: float) -> Member:
     """The periodic orbit next to the one from `state`, which nearly closes after `period`."""
 
     def lap(fractions: Array) -> Array:
-        u = coordinates.from_states(_run(coordinates.model, state, period * fractions.ravel()))
+        u = coordinates.from_states(_run(coordinates.level, state, period * fractions.ravel()))
         gap = u[-1] - coordinates.from_states(state)
         return u.reshape(*fractions.shape, -1) - fractions[..., None] * gap
 
-    if orbit := fit_orbit(coordinates, lap, period).refined():
-        return orbit
+    if point := fit_orbit(coordinates, lap, period).refined():
+        return Member(point)
     raise ModelError(
         f"The orbit settles on a cycle of period {period:.7g}, which could not be refined. "
         "Use simulate to draw it."

@@ -1,12 +1,15 @@
 """What the solvers for limit cycles return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from foodchain.model.tables import Array, Table, Tabular
+from foodchain.numerics.continuation.curves import Point
 from foodchain.steady.results import Bifurcation
 
 _ENDINGS = {
     "hopf": "shrinks onto another Hopf point",
+    "period-doubling": "meets a family of half its period",
+    "closed": "closes on itself",
     "bound": "leaves the range",
     "infinite period": "has a period that grows without bound",
     "transcritical": "loses a species, and meets a family in that face",
@@ -21,8 +24,9 @@ class Cycle(Tabular):
 
     Attributes:
         period: the least period.
-        multipliers: one Floquet multiplier for each species, by falling modulus. They include
-            the trivial multiplier, as exactly 1, and those transverse to a face.
+        multipliers: the Floquet multipliers by falling modulus, one for each species less one for
+            each conserved total. They include those transverse to a face and, unless the model
+            is forced, the trivial multiplier as exactly 1.
         stable: whether every other multiplier lies inside the unit circle.
         times: from 0 to the period, closer together where the orbit is fast.
         states: the populations, times × species. The last row repeats the first.
@@ -41,6 +45,7 @@ class Cycle(Tabular):
     maxima: Array
     value: float | None
     _transverse: tuple[tuple[str, float], ...]
+    _point: Point  # its collocation, from which a family can start
 
     @property
     def transverse(self) -> dict[str, float]:
@@ -56,20 +61,30 @@ class Cycle(Tabular):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
+class CycleBifurcation(Bifurcation):
+    """A `Bifurcation` on a family, with the `cycle` at which it happens."""
+
+    cycle: Cycle = field(kw_only=True)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class CycleBranch(Tabular):
     """A family of cycles.
 
     Attributes:
         cycles: each `Cycle`, in order along the family. Those at `points` are among them.
         points: each `Bifurcation` of a cycle, in the same order.
-        status: why the family ends: ``hopf``, ``bound``, ``infinite period``, ``transcritical``,
-            ``unbounded`` or ``stalled``.
+        status: why the family ends at its last cycle: ``hopf``, ``period-doubling``, ``bound``,
+            ``closed``, ``infinite period``, ``transcritical``, ``unbounded`` or ``stalled``.
+        origin: likewise at its first cycle: the kind of point it was born at or, if it was
+            followed both ways, why the other way ends.
     """
 
     parameter: str
     cycles: tuple[Cycle, ...]
-    points: tuple[Bifurcation, ...]
+    points: tuple[CycleBifurcation, ...]
     status: str
+    origin: str = "hopf"
 
     def _table(self) -> Table:
         rows = [[point.kind, point.value, point.period] for point in self.points]
@@ -77,4 +92,6 @@ class CycleBranch(Tabular):
             first, last = self.cycles[0], self.cycles[-1]
             rows = [["first", first.value, first.period], *rows, ["last", last.value, last.period]]
         caption = f"A family of cycles in {self.parameter} that {_ENDINGS[self.status]}."
+        if self.origin not in ("hopf", "closed"):
+            caption += f" At its first cycle it {_ENDINGS[self.origin]}."
         return Table(["cycle", self.parameter, "period"], rows, caption)

@@ -1,12 +1,13 @@
 """Families of cycles, on models whose cycles and multipliers are planted in closed form."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import foodchain as fc
-from foodchain.orbits import cycles_follow
+from foodchain.orbits.cycles import family as stepping
 from foodchain.steady.results import Bifurcation
 
 OMEGA = 2.5
@@ -14,13 +15,15 @@ PERIOD = 2 * np.pi / OMEGA
 OFFSETS = {"u": "x - 2", "v": "y - 2", "R": "u^2 + v^2"}
 
 
-def planted(growth="mu - R", speed="2.5", bounds=(-1, 1), rest=(), **others):
-    """Follow r' = r growth, θ' = speed about (2, 2), where R = r², from its Hopf point at mu = 0.
-
-    `others` are further equations, whose equilibrium is `rest`.
-    """
+def circling(growth="mu - R", speed="2.5", **others):
+    """r' = r growth and θ' = speed about (2, 2), where R = r². `others` are further equations."""
     equations = {"x": f"u*({growth}) - v*({speed})", "y": f"v*({growth}) + u*({speed})"}
-    model = fc.Model(equations | others, {"mu": 0.1}, definitions=OFFSETS)
+    return fc.Model(equations | others, {"mu": 0.1}, definitions=OFFSETS)
+
+
+def planted(growth="mu - R", speed="2.5", bounds=(-1, 1), rest=(), **others):
+    """The family from the Hopf point at mu = 0, where the other species are at `rest`."""
+    model = circling(growth, speed, **others)
     hopf = Bifurcation("hopf", "mu", 0.0, np.array([2.0, 2.0, *rest]), model.species, omega=OMEGA)
     return fc.follow_cycles(model, hopf, bounds)
 
@@ -137,7 +140,7 @@ def test_a_family_that_starts_outwards_from_the_bound_is_empty():
 
 
 def test_a_spent_budget_is_reported(monkeypatch):
-    monkeypatch.setattr(cycles_follow, "MAX_WORK", 100)
+    monkeypatch.setattr(stepping, "MAX_WORK", 100)
     assert planted().status == "stalled"
 
 
@@ -153,7 +156,7 @@ def test_what_is_not_this_models_hopf_point_is_refused():
     points = fc.find_bifurcations(model, "b", (0, 2)).points
     hopf = next(point for point in points if point.kind == "hopf")
     for arguments, message in [
-        ((model, points[-1], (0, 2)), "not from a transcritical point"),
+        ((model, points[-1], (0, 2)), "not from a transcritical point of equilibria"),
         ((model, 0.37, (0, 2)), "not from 0.37"),
         ((model, hopf, (1, 2)), "outside the range"),
         ((model.with_parameters(gamma=3), hopf, (0, 2)), "no such Hopf point"),
@@ -161,3 +164,102 @@ def test_what_is_not_this_models_hopf_point_is_refused():
     ]:
         with pytest.raises(fc.ModelError, match=message):
             fc.follow_cycles(*arguments)
+
+
+def test_a_doubled_family_runs_from_one_doubling_to_the_next():
+    # As above, with damping that leaves |w|² = r - 0.1 - 1.6 R, which is 0 at r = 1/8 and 1/2.
+    p, q = "(p - 2)", "(q - 2)"
+    damping = f"(0.1 + 1.6*R + {p}^2 + {q}^2)"
+    others = {
+        "p": f"(u - {damping})*{p} + (v - 1.25)*{q}",
+        "q": f"(v + 1.25)*{p} - (u + {damping})*{q}",
+    }
+    first, second = planted(rest=(2, 2), **others).points
+    assert [first.value, second.value] == pytest.approx([1 / 64, 1 / 4], abs=1e-9)
+    family = fc.follow_cycles(circling(**others), hopf=first, bounds=(-1, 1))
+    assert (family.origin, family.status, family.points) == (*["period-doubling"] * 2, ())
+    assert family.cycles[-1].value == pytest.approx(1 / 4, abs=1e-4)
+    for cycle in family.cycles:
+        expected = cycle.value**0.5 - 0.1 - 1.6 * cycle.value
+        assert (cycle.maxima[2] - 2) ** 2 == pytest.approx(expected, abs=1e-8)
+        assert cycle.stable and cycle.period == pytest.approx(2 * PERIOD, 1e-9)
+
+
+@pytest.mark.parametrize("unit", [1, 1e9, 1e-9])
+def test_an_invasion_leads_off_the_face(unit):
+    others = {"z": f"z*(R - 0.3 - z/{unit})"}
+    family = fc.follow_cycles(circling(**others), planted(rest=(0,), **others).points[0], (0, 1))
+    assert family.status == "bound" and family.cycles[0].value == pytest.approx(0.3, abs=1e-3)
+    for cycle in family.cycles:
+        assert cycle.stable and cycle.maxima[2] / unit == pytest.approx(cycle.value - 0.3, abs=1e-8)
+
+
+def test_life_stages_invade_together():
+    others = {"j": "(0.7 + R)*a - j", "a": "j - a - a^2", "w": "a - 2*w"}
+    face = planted(rest=(0, 0, 0), **others)
+    assert_points(face, transcritical=0.3)
+    for cycle in face.cycles:
+        growth = np.exp(((0.7 + cycle.value) ** 0.5 - 1) * PERIOD)
+        assert cycle.transverse == pytest.approx(
+            {"j": growth, "a": growth, "w": np.exp(-2 * PERIOD)}
+        )
+    last = fc.follow_cycles(circling(**others), face.points[0], (0, 1)).cycles[-1]
+    assert last.stable and last.maxima[2:] == pytest.approx([1.19, 0.7, 0.35])
+
+
+def test_a_family_that_loses_a_species_leads_into_the_face():
+    others = {"z": "z*(0.3 - R - z)"}
+    landing = planted(rest=(0.3,), **others).points[0]
+    family = fc.follow_cycles(circling(**others), landing, (-1, 1))
+    assert (family.origin, family.status) == ("hopf", "bound")
+    assert_points(family, transcritical=0.3)
+    assert all(not cycle.maxima[2] for cycle in family.cycles)
+    assert all(c.stable == (c.value > 0.3) for c in family.cycles if abs(c.value - 0.3) > 1e-6)
+
+
+def test_a_crossing_family_is_followed_on_both_sides():
+    others = {"z": "(z - 2)*(R - 0.3 - (z - 2))"}
+    family = fc.follow_cycles(circling(**others), planted(rest=(2,), **others).points[0], (0.1, 1))
+    assert {family.cycles[0].value, family.cycles[-1].value} == {0.1, 1}
+    assert all(c.maxima[2] == pytest.approx(1.7 + c.value) for c in family.cycles)
+
+
+def test_a_cycle_is_followed_both_ways():
+    model = circling("mu + R - R^2")
+    cycle = pickle.loads(pickle.dumps(fc.find_cycle(model, (2.5, 2))))
+    family = fc.follow_cycles(model, cycle, (-1, 1), parameter="mu")
+    assert_points(family, fold=-0.25)
+    assert (family.origin, family.status, family.cycles[-1].value) == ("hopf", "bound", 1)
+    sizes = [cycle.maxima[0] for cycle in family.cycles]
+    assert (np.diff(sizes) > 0).all()
+    again = fc.follow_cycles(model, family.points[0].cycle, (-1, 1))
+    assert {again.origin, again.status} == {"hopf", "bound"}
+    assert_points(again, fold=-0.25)
+
+
+def test_a_family_with_no_hopf_point_closes_on_itself():
+    model = circling("0.25 - mu^2 - (R - 1)^2")
+    family = fc.follow_cycles(model, fc.find_cycle(model, (3, 2)), (-1, 1), parameter="mu")
+    assert family.status == "closed"
+    assert [point.value for point in family.points] == pytest.approx([0.5, -0.5])
+
+
+def test_a_cycle_must_come_with_its_model_and_a_parameter():
+    model = fc.load_model("prey_odour").with_parameters(b=0.6)
+    cycle = fc.find_cycle(model, model.start)
+    for other, name, message in [
+        (model, None, "which parameter"),
+        (model, "nothing", "Unknown parameter"),
+        (model, "r3", "outside the range"),
+        (model.with_parameters(b=0.5), "r1", r"with_parameters\(b=0.6\)"),
+        (
+            fc.Model(dict(zip(model.species, 2 * model.rhs, strict=True)), model.parameters),
+            "b",
+            "other equations",
+        ),
+    ]:
+        with pytest.raises(fc.ModelError, match=message):
+            fc.follow_cycles(other, cycle, (0, 2), parameter=name)
+    growth = "mu + R - R^2"
+    with pytest.raises(fc.ModelError, match="No other family"):
+        fc.follow_cycles(circling(growth), planted(growth).points[0], (-1, 1))

@@ -8,7 +8,7 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 import foodchain as fc
-from foodchain.orbits import cycles_find
+from foodchain.orbits.cycles import find
 
 
 def predation(K, x="x", y="y"):
@@ -157,6 +157,35 @@ def test_a_cycle_has_the_same_rows_from_any_start():
     ],
 )
 def test_find_cycle_says_what_it_found_instead(equations, start, message, monkeypatch):
-    monkeypatch.setattr(cycles_find, "MAX_STEPS", 200_000)
+    monkeypatch.setattr(find, "MAX_STEPS", 200_000)
     with pytest.raises(fc.ModelError, match=message):
         fc.find_cycle(fc.Model(equations), start)
+
+
+def test_a_family_ends_at_the_hopf_point_that_it_returns_to():
+    heat = "p*(1 - u)*exp(v)"
+    model = fc.Model({"u": f"{heat} - u", "v": f"7.08*{heat} - 1.75*v"}, {"p": 0.12})
+    family = family_from(model, "p", (0.1, 0.2), 0.1)
+    # At an equilibrium v = 7.08 u / 1.75, and the trace is 7.08 u - 1 / (1 - u) - 1.75.
+    u = np.roots([7.08, -8.83, 2.75]).max()
+    assert family.status == "hopf"
+    assert family.cycles[-1].value == pytest.approx(u / (1 - u) * np.exp(-7.08 * u / 1.75), 1e-6)
+    assert min(np.ptp(cycle.states[:, 0]) for cycle in family.cycles) > 1e-5
+
+
+def test_three_calls_give_three_doublings():
+    model = fc.Model(
+        {
+            "x": "x*(1 - x) - 5*x*y/(1 + b1*x)",
+            "y": "5*x*y/(1 + b1*x) - 0.1*y*z/(1 + 2*y) - 0.4*y",
+            "z": "0.1*y*z/(1 + 2*y) - 0.01*z",
+        },
+        {"b1": 3},
+    )
+    points = [family_from(model, "b1", (2, 2.5), 2.11).points[0]]
+    for _ in range(2):
+        points.append(fc.follow_cycles(model, points[-1], (2, 2.5)).points[0])
+    assert [points[1].value, points[1].period] == pytest.approx([2.378002426, 136.69367], 1e-8)
+    for point in points:
+        assert point.kind == "period-doubling" and abs(point.cycle.multipliers + 1).min() < 1e-8
+        assert_is_orbit(model.with_parameters(b1=point.value), point.cycle, 1e-8)
