@@ -86,19 +86,20 @@ def _parameters(signal: sp.Expr) -> list[sp.Symbol]:
 
 
 def strobes(
-    integrator: Integrator, runs: Array, period: Array, count: int, budget: float | Array
+    integrator: Integrator, runs: Array, period: Array, count: int, budget: Any, until: Any = np.inf
 ) -> Array:
     """Each run's record at its next multiples of `period`, newest first.
 
-    Those that it does not reach come last, with a time of NaN.
+    Those that it does not reach, by `until` and within `budget`, come last, with a time of NaN.
     """
     runs, points = runs.copy(), np.empty((len(runs), count), runs.dtype)
     runs["watch"], first, output = -1, np.ceil(runs["time"] / period), Output(runs)
     reached = np.zeros(len(runs), int)
     for k in range(count):
-        runs["end"] = (first + k) * period
+        due = (first + k) * period
+        runs["end"] = np.minimum(due, until)
         integrator.advance(runs, output, budget)
-        points[:, k], arrived = runs, runs["time"] >= runs["end"]
+        points[:, k], arrived = runs, runs["time"] >= due
         reached += arrived
         if not arrived.any():
             break

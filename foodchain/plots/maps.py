@@ -1,12 +1,13 @@
 """Pictures of many runs: regime maps, basins of attraction and orbit diagrams."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_rgb
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 from scipy.ndimage import distance_transform_edt
@@ -14,7 +15,7 @@ from scipy.ndimage import distance_transform_edt
 from foodchain.model.errors import ModelError
 from foodchain.model.model import Model
 from foodchain.model.tables import Array
-from foodchain.orbits.attractors.results import KINDS, Attractors
+from foodchain.orbits.attractors.results import KINDS, Attractors, describe
 from foodchain.orbits.batches import check_numbers
 from foodchain.orbits.extrema import locate_extrema
 from foodchain.orbits.simulate import check_one_start
@@ -35,7 +36,7 @@ COLOURS = {
     "cycle": {"01": "#F0E442", "02": "#FBDDB5", "12": "#B34700", "012": "#E69F00"},
     "chaos": {"012": "#882255"},
     "quasi-periodic": {"01": "#D9A6E0", "012": "#B066C4"},
-    "collapse": {"": "#6B4C2A"},
+    "collapse": {"": "#C9B79C"},
     "escape": {"": "#111111"},
     "undecided": {"": "#A0A0A0"},
 }
@@ -46,9 +47,10 @@ OTHER_COLOURS = {
     "chaos": "PuRd",
 }
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly
-SAME_ATTRACTOR = 1e-3  # relative difference of states or periods
+SAME_ATTRACTOR = 1e-3  # relative; ten times the distance at which a run counts as having arrived
+MOST_SHADES = 5  # multiples of a forcing period; the eye tells no more shades of one colour apart
 RIVALS = ("#CC79A7", "#DDCC77", "#44AA99", "#5D3A00", "#EE6677")  # further attractors of a regime
-SAME_DOT = 1e-4  # relative difference of extrema
+SAME_DOT = 1e-4  # relative; extrema this close fall on one pixel
 
 Region = tuple[str, Any, Array]  # name, colour, cells
 
@@ -81,7 +83,8 @@ def basin_map(
     """Colour a plane of starts by the attractor that each reaches, and return the axes.
 
     ``found`` is from ``classify_attractors`` on starts of shape (m, n, species). Equilibria of
-    the same species are told apart by their states, and cycles by their periods.
+    the same species are told apart by their states, as are forced cycles, and free cycles by
+    their periods.
     """
     plane = _plane(found)
     if any(np.ptp(values) for values in found.vary.values()):
@@ -108,6 +111,7 @@ def orbit_diagram(
 
     ``vary`` is ``{name: values}``. Each run begins at ``start``, passes ``transient`` unseen, and
     is watched for ``duration``. Crosses on the axis mark runs that stop early, as in a blow-up.
+    Under periodic forcing the diagram is stroboscopic: it shows the species once a period.
     """
     state = check_one_start(model, start)
     if not isinstance(vary, Mapping) or len(vary) != 1:
@@ -118,7 +122,9 @@ def orbit_diagram(
     index = species_index(model.species, species)
     found = locate_extrema(model, state, {name: values}, index, transient, duration)
     ax = new_axes(ax)
-    for kind, colour in (("minima", PALETTE[5]), ("maxima", INK)):
+    strobed, turned = (np.isfinite(found[kind]).any() for kind in ("strobes", "maxima"))
+    series = {"minima": PALETTE[5], "maxima": INK} if turned or not strobed else {}
+    for kind, colour in (series | ({"strobes": INK} if strobed else {})).items():
         dots = [_distinct(row) for row in found[kind]]
         across = np.repeat(values, [len(row) for row in dots])
         look = {"markersize": 2, "markeredgewidth": 0, "color": colour, "rasterized": True}
@@ -127,7 +133,8 @@ def orbit_diagram(
         across = values[found["status"] == status]
         look = {"color": GREY, "clip_on": False, "transform": ax.get_xaxis_transform()}
         ax.plot(across, 0 * across, "x", markersize=3, label=status, **look)
-    ax.set(xlabel=label(name), ylabel=f"extrema of {label(species)}")
+    shown = f"extrema of {label(species)}" if series else f"{label(species)} at whole periods"
+    ax.set(xlabel=label(name), ylabel=shown)
     _set_scales(ax, (log_x, log_y))
     if legend:
         add_legend(ax)
@@ -174,8 +181,24 @@ def _regimes(found: Attractors) -> Iterator[Region]:
             if colour is None or positions.max(initial=0) > 2:
                 share = (2.0**positions).sum() * GOLDEN % 1
                 colour = colormaps[OTHER_COLOURS[kind]](0.2 + 0.8 * share)
-            names = ", ".join(label(found.species[i]) for i in positions) or "extinction"
-            yield f"{kind} ({names})" if kind in OTHER_COLOURS else kind, colour, cells
+            name = partial(describe, kind, [label(found.species[i]) for i in positions])
+            if kind == "collapse":
+                for species in np.unique(found.reason[cells]):
+                    darker = _shade(colour, found.species.index(species) % MOST_SHADES)
+                    yield name(label(species)), darker, cells & (found.reason == species)
+                continue
+            multiples = np.minimum(found.multiple, MOST_SHADES) * cells
+            for k in np.unique(multiples[cells]):
+                lasts = {0: "", 1: ", 1 period", MOST_SHADES: f", {k} periods or more"}
+                yield (
+                    name("") + lasts.get(k, f", {k} periods"),
+                    _shade(colour, k),
+                    cells & (multiples == k),
+                )
+
+
+def _shade(colour: Any, steps: int) -> Any:
+    return tuple(np.multiply(to_rgb(colour), 1 - 0.14 * steps)) if steps > 0 else colour
 
 
 def _basins(found: Attractors, regime: Region, spare: Iterator[str]) -> list[Region]:
@@ -184,7 +207,8 @@ def _basins(found: Attractors, regime: Region, spare: Iterator[str]) -> list[Reg
     kind = found.kind[cells][0]
     if kind not in ("equilibrium", "cycle"):
         return [regime]
-    marks = found.state if kind == "equilibrium" else found.period[..., None]
+    by_state = kind == "equilibrium" or np.any(found.multiple * cells)
+    marks = found.state if by_state else found.period[..., None]
     left = cells.copy()
     basins: list[tuple[Array, Array]] = []
     while left.any():
@@ -200,7 +224,8 @@ def _basins(found: Attractors, regime: Region, spare: Iterator[str]) -> list[Reg
     regions: list[Region] = []
     for mark, same in basins:
         numbers = ", ".join(f"{value:.4g}" for value in mark)
-        title = f"equilibrium ({numbers})" if kind == "equilibrium" else f"{name}, period {numbers}"
+        which = f"through ({numbers})" if by_state else f"period {numbers}"
+        title = f"equilibrium ({numbers})" if kind == "equilibrium" else f"{name}, {which}"
         regions.append((title, next(spare) if regions else colour, same))
     return regions
 

@@ -77,8 +77,10 @@ def phase_portrait(
     each start. Stable ``equilibria`` are filled circles and the others are open.
     """
     names, members = _unpack(runs, labels)
+    equilibria = list(equilibria)
+    usual = [name for name in names if all(name in point.species for point in equilibria)]
     flat = ax is not None and ax.name != "3d"
-    shown = _choose(names, names[: 2 if flat else 3] if species is None else species)
+    shown = _choose(names, usual[: 2 if flat else 3] if species is None else species)
     if len(shown) not in (2, 3):
         raise ModelError("A phase portrait shows two or three species. For one, use time_series.")
     columns = [species_index(names, name) for name in shown]
@@ -92,7 +94,7 @@ def phase_portrait(
         ax.plot(*states[:1, columns].T, "o", color=colour, markersize=3, label="start")
     for point in equilibria:
         ax.plot(
-            *point.state[columns, None],
+            *point.state[[species_index(point.species, name) for name in shown], None],
             "o",
             color=INK,
             markerfacecolor=INK if point.stable else "white",
@@ -115,14 +117,17 @@ def _unpack(runs: Any, labels: Sequence[str] | None) -> tuple[tuple[str, ...], l
     results = [runs] if hasattr(runs, "states") else list(runs)
     if not results or not all(hasattr(result, "times") for result in results):
         raise ModelError("Give the result of simulate, sweep or find_cycle, or a list of them.")
+    # A cycle leaves out the variables that only count. Runs of unlike models go by position.
+    names = min((result.species for result in results), key=len)
+    named = all(set(names) <= set(result.species) for result in results)
     members = [
-        (result.times, states)
+        (result.times, states[:, [result.species.index(x) for x in names]] if named else states)
         for result in results
         for states in result.states.reshape(-1, *result.states.shape[-2:])
     ]
     if labels is not None and len(labels) != len(members):
         raise ModelError(f"There are {len(members)} runs but {len(labels)} labels. Give one each.")
-    return tuple(results[0].species), members
+    return tuple(names), members
 
 
 def _choose(names: Sequence[str], species: str | Sequence[str] | None) -> list[str]:

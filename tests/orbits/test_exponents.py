@@ -53,3 +53,25 @@ def test_failures_are_named(duration, cause):
 def test_a_stiff_spectrum_is_refused_early():
     with pytest.raises(fc.ModelError, match=r"past t = 0\.0.*stiff"):
         fc.lyapunov_exponents(fc.Model({"x": "1 - x", "y": "1e6(x - y)"}), [2, 1], 100)
+
+
+def test_a_total_adds_no_exponent():
+    model = fc.Model({"S": "R - 4*S*I", "I": "4*S*I - I", "R": "I - R"})
+    # At (1/4, 3/8, 3/8) the motion in S and I has trace -5/2 and determinant 3.
+    exponents = fc.lyapunov_exponents(model, [0.9, 0.1, 0], 500, transient=50)
+    assert exponents == pytest.approx([-1.25, -1.25], abs=3e-3)
+
+
+def test_shares_and_counters_add_none():
+    payoffs = {"f": "-y", "g": "x - 10*y", "m": "x*f + y*g"}
+    model = fc.Model({"C": "x", "x": "x*(f - m)", "y": "y*(g - m)"}, definitions=payoffs)
+    with pytest.warns(UserWarning, match="only counts"):
+        exponents = fc.lyapunov_exponents(model, [0, 0.3, 0.7], 1000, transient=50)
+    assert exponents == pytest.approx([-0.9])  # of x' = x(1 - x)(9 - 10x)
+
+
+def test_under_forcing_they_are_mean_growth_rates():
+    # The mean of x is 0.5, and so is its rate of return.
+    model = fc.Model({"x": "x*(0.5 + sin(2*pi*t) - x)", "y": "y*(x - 0.7 + cos(2*pi*t))"})
+    exponents = fc.lyapunov_exponents(model, [1, 0], 100, transient=100.3)
+    assert exponents == pytest.approx([-0.2, -0.5])

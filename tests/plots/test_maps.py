@@ -96,3 +96,24 @@ def test_bad_input_is_named():
         fc.plots.basin_map(regimes([[2], [5]], [0.45, 0.5]))
     with pytest.raises(fc.ModelError, match="one parameter"):
         fc.plots.orbit_diagram(CIRCLE, [1, 1], {}, transient=1, duration=1)
+
+
+def test_a_forced_orbit_diagram_is_stroboscopic():
+    model, w = fc.Model({"x": "2 + sin(w*t) - x"}, {"w": 1}), np.array([0.05, 1, 2, 50])
+    ax = fc.plots.orbit_diagram(model, [1], {"w": w}, transient=40, duration=60)
+    (dots,) = ax.lines
+    np.testing.assert_allclose(dots.get_xydata(), np.column_stack([w, 2 - w / (1 + w**2)]))
+    assert ax.get_ylabel() == "$x$ at whole periods"
+
+
+def test_an_orbit_diagram_in_a_total():
+    model = fc.Model({"S": "I - 2*S*I", "I": "2*S*I - I"}, {"N": 1}, totals={"N": "S + I"})
+    ax = fc.plots.orbit_diagram(model, [1, 1], {"N": [1, 2]}, "I", transient=50, duration=1)
+    assert ax.lines[0].get_ydata() == pytest.approx([0.5, 1.5])
+
+
+def test_basins_tell_apart_forced_cycles_of_one_period():
+    model = fc.Model({"x": "(1 - x)*(x - 2)*(x - 3) + sin(t)/10", "y": "y*(1 - y)"})
+    starts = np.stack(np.meshgrid([0.5, 1.5, 2.5, 3.5], [1, 2]), axis=-1)
+    names = list(colours(fc.plots.basin_map(fc.classify_attractors(model, starts))))
+    assert len(names) == 2 and all("1 period, through" in name for name in names)

@@ -71,7 +71,7 @@ def _verdict_type(species: tuple[str, ...]) -> np.dtype:
     size, longest = (len(species),), max(map(len, [*species, "neutral closed orbit"]))
     numbers = [("state", float, size), ("period", float), ("time", float), ("present", bool, size)]
     words = [("kind", str, max(map(len, KINDS))), ("reason", str, longest)]
-    return np.dtype([*numbers, *words], align=True)
+    return np.dtype([*numbers, ("multiple", int), *words], align=True)
 
 
 def _classify(

@@ -77,11 +77,17 @@ def _closed(window: Window, points: Array, swings: Array) -> Iterator[Verdict]:
     swing, fading, decline = (each[chosen, lag] for each in (swings, falls, changes))
     present = ~fading & ~window.absent
 
-    start, latest = window.last.copy(), points[chosen, 0]
+    # Of a locked cycle's several strobes, the highest is the same one from any start.
+    height = np.where(present[:, None], section[chosen], 0).sum(axis=2)
+    eligible = np.arange(points.shape[1]) <= (lag * window.periodic)[:, None]
+    start, latest = (
+        window.last.copy(),
+        points[chosen, np.where(eligible, height, -np.inf).argmax(1)],
+    )
     shrunk = np.where(fading & ~window.proportional, NEGLIGIBLE, ~window.absent)
     start["mantissa"] = latest["mantissa"] * shrunk
     start["depth"] = latest["depth"] + OUT_OF_SIGHT * (fading & window.proportional)
-    between = latest["time"] - points["time"][chosen, lag + 1]
+    between = points["time"][chosen, 0] - points["time"][chosen, lag + 1]
     lap = _lap(
         window, start, np.where(window.free, between, (lag + 1) * window.period), lag, present
     )
@@ -104,7 +110,9 @@ def _closed(window: Window, points: Array, swings: Array) -> Iterator[Verdict]:
 
     moves = valid & (swing > STILL)
     attracts = moves & contracts & (abs(step).max(axis=1) < ON_CYCLE * swing + STILL / 10)
-    yield window.verdict(attracts, "cycle", present=present, **cycle)
+    yield window.verdict(
+        attracts, "cycle", present=present, multiple=(lag + 1) * window.periodic, **cycle
+    )
     neutral = moves & (abs(largest - 1) <= NEUTRAL) & (gap < CLOSED * swing)
     yield window.verdict(neutral, "undecided", "neutral closed orbit", **cycle)
     # The forcing may leave a state unmoved, as it does one that is free of disease.

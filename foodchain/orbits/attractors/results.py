@@ -25,6 +25,7 @@ class Attractors(Tabular):
     period   of a closed orbit, or else NaN
     time     when the run was stopped
     reason   why a run is undecided, or the species that collapsed, or else ""
+    multiple how many periods of the forcing a cycle lasts; 0 if it is not locked to one
     note     what was set aside
     """
 
@@ -37,6 +38,7 @@ class Attractors(Tabular):
     period: Any
     time: Any
     reason: Any
+    multiple: Any = 0
     note: str = ""
 
     def ends_on(self, kind: str, present: Iterable[str] | None = None) -> Any:
