@@ -14,6 +14,7 @@ LAYERS = [
     "numerics.exact",
     "numerics.integration",
     "numerics.continuation",
+    "numerics.stationary",
     "steady",
     "orbits",
     "orbits.attractors",

@@ -5,8 +5,8 @@ species' equation. So a total adds no eigenvalue, multiplier or exponent of its 
 """
 
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import combinations
 
@@ -20,7 +20,7 @@ from foodchain.model.declarations import exact_number
 from foodchain.model.errors import ModelError
 from foodchain.model.model import Model, with_system
 from foodchain.model.printing import as_text
-from foodchain.model.system import System, system_of
+from foodchain.model.system import System, substituted, system_of
 from foodchain.model.tables import Array, plain
 
 _ON_LEVEL = 1e-12  # relative; allows for rounding in a start such as (1/3, 1/3, 1/3)
@@ -108,25 +108,28 @@ class Level:
         replaced = dict(zip(self.dependent(state), self.gaps, strict=True))
         return tuple(replaced.get(i, f) for i, f in enumerate(self.model.system.rhs))
 
+    def solved(self, state: ArrayLike | None = None) -> tuple[sp.Expr, ...]:
+        """Every species, in terms of those that are not `dependent`."""
+        return _solved(self.model.system.variables, self.gaps, self.dependent(state))
+
     def jacobian(self, state: ArrayLike | None = None) -> sp.ImmutableMatrix:
         """That of the motion within the level, written in all the species."""
-        return _restricted(self.model.system, self.weights, self.dependent(state))
+        return _restricted(self.model.system, self.solved(state))
 
     def reduced(self, state: ArrayLike | None = None) -> Reduction:
         """The model without its `dependent` species."""
-        system, dependent = self.model.system, list(self.dependent(state))
+        system, dependent = self.model.system, self.dependent(state)
         kept = tuple(i for i in range(len(system.variables)) if i not in dependent)
         if not dependent:
             return Reduction(self.model, kept, system.variables)
         start = tuple(sp.Symbol(f"{x.name}(0)") for x in system.variables if self.found)
-        variables = tuple(system.variables[i] for i in kept)
-        rest = sp.Matrix(self._amounts(start)) - self.weights[:, list(kept)] * sp.Matrix(variables)
-        solved = self.weights[:, dependent].inv() * rest
-        rule = {system.variables[i]: x for i, x in zip(dependent, solved, strict=True)}
-        rhs = tuple(_substituted(system.rhs[i], rule) for i in kept)
-        smaller = system_of(variables, system.parameters + start, rhs)
-        model = with_system(self.model, smaller, self.start if start else ())
-        return Reduction(model, kept, tuple(rule.get(x, x) for x in system.variables))
+        species = _solved(system.variables, replace(self, start=start).gaps, dependent)
+        rule = dict(zip(system.variables, species, strict=True))
+        rhs = tuple(substituted(system.rhs[i], rule) for i in kept)
+        smaller = system_of(tuple(species[i] for i in kept), system.parameters + start, rhs)
+        return Reduction(
+            with_system(self.model, smaller, self.start if start else ()), kept, species
+        )
 
     @cached_property
     def held(self) -> System:
@@ -140,7 +143,7 @@ class Level:
             scale = amount / _dot(weights, system.variables)
             if not any(w.could_extract_minus_sign() for w in weights):
                 rule |= {x: x * scale for x, w in zip(system.variables, weights, strict=True) if w}
-        rhs = tuple(_substituted(f, rule) for f in system.rhs) if rule else system.rhs
+        rhs = tuple(substituted(f, rule) for f in system.rhs) if rule else system.rhs
         return system_of(system.variables, system.parameters, rhs, system.totals)
 
 
@@ -248,23 +251,22 @@ def _shares(
 
 
 @lru_cache(maxsize=128)
-def _restricted(
-    system: System, weights: sp.ImmutableMatrix, dependent: tuple[int, ...]
-) -> sp.ImmutableMatrix:
-    if not dependent:
+def _solved(
+    variables: tuple[sp.Symbol, ...], gaps: tuple[sp.Expr, ...], dependent: tuple[int, ...]
+) -> tuple[sp.Expr, ...]:
+    tied = [variables[i] for i in dependent]
+    (solution,) = sp.linsolve(gaps, tied) if tied else [()]
+    rule = dict(zip(tied, solution, strict=True))
+    return tuple(rule.get(x, x) for x in variables)
+
+
+@lru_cache(maxsize=128)
+def _restricted(system: System, species: tuple[sp.Expr, ...]) -> sp.ImmutableMatrix:
+    if species == system.variables:
         return system.jacobian
-    kept, tied = [i for i in range(weights.cols) if i not in dependent], list(dependent)
-    response = weights[:, tied].inv() * weights[:, kept]
-    return system.jacobian[kept, kept] - system.jacobian[kept, tied] * response
+    kept = [i for i, x in enumerate(system.variables) if species[i] == x]
+    return system.jacobian[kept, :] * sp.Matrix(species).jacobian([species[i] for i in kept])
 
 
 def _dot(weights: Sequence[sp.Expr], species: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Add(*(w * x for w, x in zip(weights, species, strict=True)))
-
-
-def _substituted(expression: sp.Expr, rule: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
-    """As xreplace, which would take seconds trying to order the arguments of min and max."""
-    if expression.is_Atom:
-        return rule.get(expression, expression)
-    parts = (_substituted(part, rule) for part in expression.args)
-    return expression.func(*parts, evaluate=not isinstance(expression, sp.Min | sp.Max))

@@ -24,12 +24,14 @@ class Stop:
         tolerance: on the error that is left, judged by how fast it has shrunk (Deuflhard 2004).
         iterations: the most to take.
         floor: an error below this that no longer shrinks is round-off, and counts as none.
+        stalled: an error that keeps this share of its size no longer shrinks.
         growth: an error that grows by this factor has diverged.
     """
 
     tolerance: float
     iterations: int
     floor: float = 0.0
+    stalled: float = 1.0
     growth: float = np.inf
 
 
@@ -46,7 +48,8 @@ def newton(step: Step, starts: Array, stop: Stop) -> tuple[Array, Array]:
                 break
             roots[rows], size = step(roots[rows], rows)
             ratio = size / previous
-            done = (size * np.fmin(1, ratio) < stop.tolerance) | (ratio >= 1) & (size < stop.floor)
+            done = size * np.fmin(1, ratio) < stop.tolerance
+            done |= (ratio >= stop.stalled) & (size < stop.floor)
             converged[rows] = done
             going = ~(done | (ratio >= stop.growth)) & np.isfinite(size)
             rows, previous = rows[going], size[going]

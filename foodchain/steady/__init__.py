@@ -1,10 +1,10 @@
 """Equilibria, their bifurcations and normal forms. Read `equilibria` first.
 
-equilibria     every equilibrium: exactly on each of the `faces`, or else by `multistart`
-bifurcations   every bifurcation: by `exact_diagram`, or else by `continued_diagram`
-face_curve     one curve of equilibria, followed numerically
-branches       curves made ready to draw
-linearisation  the vector field near one equilibrium
-normal_forms   names the bifurcation there
-results        what the solvers return
+The solving is done in `numerics.stationary`. This folder asks the question and names the answer.
+
+equilibria    every equilibrium, and its kind
+bifurcations  every bifurcation in a range
+normal_forms  names the bifurcation at a point
+branches      curves made ready to draw
+results       what the solvers return
 """

@@ -1,63 +1,23 @@
 """Turns pieces of equilibrium curves into branches that are ready to draw."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from foodchain.model.tables import Array, frozen
+from foodchain.numerics.stationary.sketch import Arc
 from foodchain.steady.results import Bifurcation, Branch
 
-_INSET = 1e-15  # how near its ends, where it may be singular, a stretch is sampled
-_FIRST_SAMPLES = 17
-_CHORD_ERROR = 1e-3  # of each species' span
-_FINEST = 1e-5
-_POLE_MARGIN = 0.02  # a branch that runs to infinity stops this fraction of its stretch short
-_TOUCHING = 1e-4
+_TOUCHING = 1e-4  # relative; continuation leaves a gap of up to this beside a branch point
 
 
-def sampled_graphs(
-    states: Callable[[float], Array], low: float, high: float
-) -> Iterator[tuple[Array, Array]]:
-    """Sample graphs over (low, high), more densely where they bend.
-
-    `states` maps a fraction of the way across to an array of graphs × species.
-    """
-    nodes = (1 - np.cos(np.linspace(0, np.pi, _FIRST_SAMPLES))) / 2
-    nodes = np.array([_INSET, _POLE_MARGIN, *nodes[2:-2], 1 - _POLE_MARGIN, 1 - _INSET])
-    samples = {node: states(node) for node in nodes}
-    infinite = [
-        (samples[end] > 100 * (states(near) + samples[nodes[len(nodes) // 2]])).any(axis=1)
-        for end, near in ((nodes[0], _FINEST), (nodes[-1], 1 - _FINEST))
-    ]
-
-    def shown(node: float) -> Array:
-        return ~(infinite[0] & (node < nodes[1]) | infinite[1] & (node > nodes[-2]))
-
-    visible = np.array([np.where(shown(node)[:, None], samples[node], np.nan) for node in nodes])
-    allowed = _CHORD_ERROR * (np.nanmax(visible, axis=0) - np.nanmin(visible, axis=0))
-    allowed += 1e-12 * np.nanmax(visible, axis=0)
-    pending = list(zip(nodes, nodes[1:], strict=False))
-    while pending:
-        left, right = pending.pop()
-        middle = (left + right) / 2
-        samples[middle] = states(middle)
-        error = abs(samples[middle] - (samples[left] + samples[right]) / 2)
-        if right - left > _FINEST and (error > allowed)[shown(middle)].any():
-            pending += [(left, middle), (middle, right)]
-    for graph in range(len(allowed)):
-        kept = [node for node in sorted(samples) if shown(node)[graph]]
-        ends = {nodes[0]: low, nodes[-1]: high}
-        values = [ends.get(node, low + (high - low) * node) for node in kept]
-        yield np.array(values), np.array([samples[node][graph] for node in kept])
-
-
-def joined(pieces: Sequence[Branch], points: Sequence[Bifurcation]) -> tuple[Branch, ...]:
+def joined(pieces: Sequence[Arc], points: Sequence[Bifurcation]) -> tuple[Branch, ...]:
     """Make pieces end exactly on the points, and merge those that meet anywhere else."""
     if not pieces:
         return ()
     width = max(p.values[-1] for p in pieces) - min(p.values[0] for p in pieces)
 
-    def touches(piece: Branch, end: int, value: float, state: Array) -> bool:
+    def touches(piece: Arc, end: int, value: float, state: Array) -> bool:
         near = abs(piece.states[end] - state) <= _TOUCHING * piece.states.max(axis=0)
         return bool(abs(piece.values[end] - value) <= _TOUCHING * width and near.all())
 

@@ -1,4 +1,8 @@
-"""Names the bifurcation at a non-hyperbolic equilibrium, from its normal form."""
+"""Names the bifurcation at a non-hyperbolic equilibrium, from its normal form.
+
+The conditions at a zero eigenvalue are those of Sotomayor (1973), taken on the centre manifold. The
+projection and the first Lyapunov coefficient follow Kuznetsov (2004).
+"""
 
 import math
 from dataclasses import replace
@@ -7,27 +11,28 @@ from flint import acb, acb_mat, arb
 
 from foodchain.model.tables import frozen
 from foodchain.numerics.exact.balls import snapped
-from foodchain.steady.linearisation import Local
+from foodchain.numerics.stationary.linearisation import Local
 from foodchain.steady.results import Bifurcation, Sotomayor
 
-_FREQUENCY_STEPS = 3
+_FREQUENCY_STEPS = 3  # each doubles the digits: from a float's 53 bits to the working precision
 
 
 def classify(local: Local) -> Bifurcation | None:
     """The bifurcation here, or None where no eigenvalue is on the imaginary axis."""
-    critical = local.eigenvalues[local.eigenvalues.real == 0]
-    if not len(critical) or local.varied is None:
+    if not len(critical := local.critical) or not local.varied:
         return None
-    index, value = local.varied
-    name, species = list(local.model.parameters)[index], local.model.species
-    point = Bifurcation(
-        "degenerate", name, float(snapped(value)), local.floats, species, local.eigenvalues
-    )
+    point = named(local, "degenerate")
     if len(critical) == 1:
         return _zero_eigenvalue(local, point)
     if len(critical) == 2 and critical[0].imag:
         return _hopf(local, point, float(critical[0].imag))
     return point
+
+
+def named(local: Local, kind: str) -> Bifurcation:
+    name = local.system.parameters[next(iter(local.varied))].name
+    species = local.level.model.species
+    return Bifurcation(kind, name, local.value, local.floats, species, local.eigenvalues)
 
 
 def _dot(w: acb_mat, v: acb_mat) -> acb:
@@ -68,9 +73,10 @@ def _zero_eigenvalue(local: Local, point: Bifurcation) -> Bifurcation:
     crossing = _dot(w, local.bilinear(v, velocity, drift=1))
     bend = _dot(w, local.derivative(2, velocity, drift=1))
     manifold = 3 * _dot(w, local.bilinear(v, curvature))
+    left = dict(zip(local.kept, w.entries(), strict=True))
     found = Sotomayor(
-        v=frozen([_real(x) for x in v.entries()]),
-        w=frozen([_real(x) for x in w.entries()]),
+        v=frozen([_real(x) for x in local.lifted(v).entries()]),
+        w=frozen([_real(left.get(i, acb(0))) for i in range(len(local.state))]),
         drift=_real(_dot(w, forcing)),
         crossing=_real(crossing),
         quadratic=_real(_dot(w, square)),
@@ -98,7 +104,8 @@ def _hopf(local: Local, point: Bifurcation, omega: float) -> Bifurcation:
         root = (root - step).mid()
     root = acb(0, arb(root.imag, 10 * abs(step).upper()))
     q, w = _null_vectors(_shifted(jacobian, root))
-    length = _dot(q.conjugate(), q).real.sqrt()
+    whole = local.lifted(q)
+    length = _dot(whole.conjugate(), whole).real.sqrt()
     q, w = q / length, w * length
     q_bar = q.conjugate()
     cubes = [local.derivative(3, u) for u in (q + q_bar, q - q_bar, q_bar)]

@@ -20,8 +20,8 @@ class Equilibrium(Tabular):
     """A non-negative steady state.
 
     Attributes:
-        state: the populations, in the order of ``model.species``.
-        eigenvalues: those of the Jacobian, by falling real part.
+        state: the populations, in the order of ``species``.
+        eigenvalues: those of the Jacobian, by falling real part; one fewer for each total held.
         kind: ``stable node``, ``stable focus``, ``unstable node``, ``unstable focus``,
             ``saddle``, ``saddle-focus``, ``non-hyperbolic`` (an eigenvalue has zero real part),
             ``non-isolated`` (one point of a line or surface of equilibria), or ``non-smooth``
@@ -61,11 +61,13 @@ class Equilibria(Tabular, Sequence[Equilibrium]):
 
     Attributes:
         complete: true only where the exact method has shown that none is missing.
+        note: which totals were held, and which variables were set aside.
     """
 
     species: tuple[str, ...]
     _items: tuple[Equilibrium, ...]
     complete: bool
+    note: str = ""
 
     def __getitem__(self, index: Any) -> Any:
         return self._items[index]
@@ -77,7 +79,7 @@ class Equilibria(Tabular, Sequence[Equilibrium]):
         count = f"{len(self)} non-negative equilibri{'um' if len(self) == 1 else 'a'}"
         rows = [equilibrium._row() for equilibrium in self]
         header = [*self.species, "kind", "eigenvalues"]
-        return Table(header, rows, f"{count}. {_COMPLETE[self.complete]}")
+        return Table(header, rows, f"{count}. {_COMPLETE[self.complete]}{self.note}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +111,9 @@ class Bifurcation(Tabular):
     """A point where an equilibrium or a cycle changes its stability, appears or vanishes.
 
     Attributes:
-        kind: ``transcritical``, ``fold``, ``pitchfork``, ``hopf`` or ``degenerate``; on a cycle
-            ``period-doubling``, ``fold``, ``torus`` or ``transcritical``.
+        kind: ``transcritical``, ``fold``, ``pitchfork``, ``hopf``, ``degenerate`` or
+            ``non-smooth``; on a cycle ``period-doubling``, ``fold``, ``torus`` or
+            ``transcritical``.
         parameter: the parameter's name.
         value: its value.
         state: the equilibrium, or a point of the cycle.
@@ -172,6 +175,7 @@ class Diagram(Tabular):
         points: every `Bifurcation`, by rising value.
         branches: every `Branch`.
         complete: true only where the exact method has shown that no point is missing.
+        note: which totals were held, and what was set aside or left out.
     """
 
     model: Model
@@ -180,10 +184,11 @@ class Diagram(Tabular):
     points: tuple[Bifurcation, ...]
     branches: tuple[Branch, ...]
     complete: bool
+    note: str = ""
 
     def _table(self) -> Table:
         count = f"{len(self.points)} bifurcation{'s' * (len(self.points) != 1)} of equilibria"
         where = f"{self.parameter} from {self.bounds[0]:g} to {self.bounds[1]:g}"
         header = ["kind", self.parameter, *self.model.species, "details"]
         rows = [point._row() for point in self.points]
-        return Table(header, rows, f"{count} for {where}. {_COMPLETE[self.complete]}")
+        return Table(header, rows, f"{count} for {where}. {_COMPLETE[self.complete]}{self.note}")

@@ -95,10 +95,10 @@ def test_an_exponent_of_an_absent_species_keeps_its_branch():
 
 
 def test_a_dwindling_population_stays_one_branch():
-    (branch,) = fc.find_bifurcations(
+    extinct, branch = fc.find_bifurcations(
         fc.Model({"x": "x(-log(x) - h)"}, {"h": 1}), "h", (0, 50)
     ).branches
-    assert branch.values[-1] == 50
+    assert branch.values[-1] == 50 and not extinct.states.any()
     assert -np.log(branch.states[:, 0]) == pytest.approx(branch.values, abs=1e-9)
 
 

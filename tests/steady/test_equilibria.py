@@ -67,7 +67,7 @@ def test_edge_values(name, change, count):
         (dict.fromkeys("xy", "(x - 2)^2 + (y - 3)^2 + 1"), {}),  # a curve with no real point
         (
             {"x": "x(1 - x) - x*y/(x + y)", "y": "x*y/(x + y) - y/2"},
-            {(1, 0): "saddle", (0.5, 0.5): "stable focus"},
+            {(0, 0): "non-smooth", (1, 0): "saddle", (0.5, 0.5): "stable focus"},
         ),
     ],
 )
@@ -99,7 +99,7 @@ def test_extra_food_has_a_line_where_food_balances_death():
     [
         ({"x": "x(exp(x - 1) - x)"}, {(0,): "unstable node", (1,): "non-hyperbolic"}),
         ({"x": "x*exp(-x)"}, {(0,): "unstable node"}),  # underflow is not a root
-        ({"x": "x*log(2/x)"}, {(2,): "stable node"}),
+        ({"x": "x*log(2/x)"}, {(0,): "non-smooth", (2,): "stable node"}),
         (
             {"x": "x(1 - x) - sqrt(x)*y", "y": "y(sqrt(x) - 1/2)"},
             {(0, 0): "non-smooth", (1, 0): "saddle", (0.25, 0.375): "unstable focus"},

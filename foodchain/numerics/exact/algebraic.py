@@ -8,33 +8,44 @@ from typing import Any
 
 from flint import arb, ctx, fmpq, fmpq_poly
 
-from foodchain.numerics.exact.balls import PRECISION, nearest_fraction
+from foodchain.numerics.exact.balls import (
+    PRECISION,
+    check_context,
+    high_precision,
+    nearest_fraction,
+)
 from foodchain.numerics.exact.elimination import (
     Budget,
     Chain,
     Link,
     Polynomial,
+    Terms,
     TooHard,
     coefficients,
     decompose,
     factors,
     norm,
     remainder,
+    terms_of,
     unknowns_of,
 )
 
 _ROUNDED_ROOT = 1e-60  # allows for rounding a polynomial's coefficients to the working precision
-_PRECISIONS = [PRECISION * 4**k for k in range(4)]
+_PRECISIONS = [PRECISION * 4**k for k in range(4)]  # the last has 6,000 digits
 
 
 def value(f: Polynomial, point: Sequence[arb]) -> arb:
+    return _sum(terms_of(f), point)
+
+
+def _sum(terms: Terms, point: Sequence[arb]) -> arb:
     total = arb(0)
-    for powers, coefficient in f.terms():
+    for coefficient, powers in terms:
         term = arb(coefficient)
-        for x, power in zip(point, powers, strict=True):
-            if power:
-                term *= x**power
+        for i, power in powers:
+            term *= point[i] if power == 1 else point[i] ** power
         total += term
+    check_context()
     return total
 
 
@@ -46,7 +57,7 @@ def _dense(f: Polynomial) -> tuple[fmpq, ...]:
 
 @lru_cache(maxsize=256)
 def _positive_roots(dense: tuple[fmpq, ...], precision: int) -> list[arb]:
-    with ctx.workprec(precision):
+    with high_precision(precision):
         return [root for root in _real_roots(dense) if root > 0]
 
 
@@ -72,7 +83,7 @@ class Point:
     def balls(self) -> list[arb]:
         """Enclosures of the coordinates, to at least three quarters of the working precision."""
         for precision in _PRECISIONS:
-            with ctx.workprec(precision):
+            with high_precision(precision):
                 point = self._enclose()
             if all(x.rel_accuracy_bits() > 0.75 * PRECISION for x in point):
                 return point
@@ -102,7 +113,7 @@ class Point:
             return 0
         gap = None
         for precision in _PRECISIONS[1:]:
-            with ctx.workprec(precision):
+            with high_precision(precision):
                 ball = value(f, self._enclose())
                 if not ball.contains(0):
                     return 1 if ball > 0 else -1
@@ -178,10 +189,10 @@ def positive_roots(polynomials: Sequence[Polynomial]) -> list[arb]:
 def fibre(chain: Chain, position: arb, size: int) -> list[list[arb]]:
     """The positive points of a curve above a value between its turning points, in a fixed order."""
     found = [[position if i in chain.free else arb(0) for i in range(size)]]
-    for unknown, equation in chain.links:
-        terms, bases, found = coefficients(equation, unknown), found, []
+    for (unknown, _), terms in zip(chain.links, chain.unpacked, strict=True):
+        bases, found = found, []
         for base in bases:
-            roots = _simple_real_roots([value(term, base) for term in terms])
+            roots = _simple_real_roots([_sum(term, base) for term in terms])
             found += [[*base[:unknown], x, *base[unknown + 1 :]] for x in roots if x > 0]
     return found
 

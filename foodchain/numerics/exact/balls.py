@@ -1,34 +1,70 @@
 """High-precision ball arithmetic: a number is a midpoint with a radius that bounds its error.
 
 A quantity whose ball excludes zero is certainly not zero, whatever its units. That is why the
-solvers that classify points need no threshold on size.
+solvers that classify points need no threshold on size. The arithmetic is Arb (Johansson 2017).
 """
 
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from flint import acb_mat, acb_series, arb, arb_mat, ctx, fmpq
-from scipy.sparse.csgraph import connected_components
+from numpy.typing import ArrayLike
 
-PRECISION = 320
-_POLISH_STEPS = 150  # enough for the linear convergence at a multiple root
-_POLISHED = 1e-70
-_POLISHED_SLOWLY = 1e-24
+from foodchain.model import limits
+from foodchain.numerics.newton import Stop, newton
+
+PRECISION = 320  # bits; a triple root keeps a third of them, which is still twice a float's
+_SERIES_TERMS = 10  # FLINT's default, and more than the third derivatives need
+
+# A simple root is polished to three quarters of the precision. A multiple one gains only a constant
+# factor with each step, and has to make do with the floor.
+_POLISHED = Stop(tolerance=1e-70, iterations=150, floor=1e-24, stalled=0.1)
 _POLISH_STALLED = 1e-19  # at a triple root, the damping halts progress about here
-_POLISH_REACH = 1e-2
+_POLISH_REACH = 1e-2  # a longer step is on its way to some other root
+_NOISE = (
+    1e4 * _POLISHED.floor
+)  # relative; what is left of a zero at the worst root that is polished
+_SAME = 1e-12  # relative; far above the rounding of two polished results to floats
 
-_precision_lock = threading.RLock()
+_lock = threading.RLock()
+_asked = threading.local()
 
 
 @contextmanager
-def high_precision() -> Iterator[None]:
-    with _precision_lock, ctx.workprec(PRECISION):  # FLINT's precision is global
-        yield
+def high_precision(bits: int = PRECISION) -> Iterator[None]:
+    """Set FLINT's context, which all threads share, and put it back afterwards."""
+    with _lock:
+        check_context()
+        before = ctx.prec, ctx.cap, getattr(_asked, "bits", None)
+        ctx.prec, ctx.cap, _asked.bits = bits, _SERIES_TERMS, bits
+        try:
+            yield
+        finally:  # also when a change has caused some other error
+            try:
+                check_context()
+            finally:
+                ctx.prec, ctx.cap, _asked.bits = before
+
+
+def check_context() -> None:
+    """Called with each piece of arithmetic, since another thread may soon undo its change."""
+    bits = getattr(_asked, "bits", None)
+    if bits and (ctx.prec != bits or ctx.cap != _SERIES_TERMS):
+        raise RuntimeError(
+            "Another thread changed python-flint's global ctx.prec or ctx.cap while foodchain was "
+            "using it, so the result could be wrong. Do that work before, after or in a process."
+        )
+
+
+def is_same(one: ArrayLike, other: ArrayLike) -> bool:
+    """Whether two polished results, as floats, are the same one."""
+    return bool((abs(np.subtract(one, other)) <= _SAME * np.abs(other)).all())
 
 
 def ball(number: sp.Rational) -> arb:
@@ -36,13 +72,14 @@ def ball(number: sp.Rational) -> arb:
 
 
 def nearest_fraction(x: arb, bits: int = PRECISION) -> fmpq:
-    with ctx.workprec(bits):
+    with high_precision(bits):
         mantissa, exponent = (+x).mid().man_exp()
     return mantissa * fmpq(2) ** exponent
 
 
 def snapped(x: Any) -> Any:
     """Exactly zero if the ball is finite and holds zero."""
+    check_context()
     return type(x)(0) if x.is_finite() and x.contains(0) else x
 
 
@@ -51,6 +88,9 @@ def _constant_term(x: Any) -> arb:
 
 
 def _power(base: Any, exponent: Any) -> Any:
+    if isinstance(exponent, arb) and exponent.is_integer() and abs(exponent) <= limits.EXPONENT:
+        power = int(float(exponent))  # by products, which hold at zero and below it
+        return math.prod([base if power > 0 else 1 / base] * abs(power), start=arb(1))
     if isinstance(base, acb_series) and not base.coeffs() and _constant_term(exponent) > 0:
         return arb(0)
     series = isinstance(base, acb_series) or isinstance(exponent, acb_series)
@@ -85,22 +125,23 @@ def evaluate(expression: sp.Expr, known: dict[sp.Expr, Any]) -> Any:
         result = ball(expression)
     elif expression.is_Atom:
         result = arb(str(expression.evalf(PRECISION // 3)))
-    elif expression.is_Pow and expression.exp.is_Integer:
-        base, power = evaluate(expression.base, known), expression.exp.p
-        result = math.prod([base if power > 0 else 1 / base] * abs(power))
     else:
         parts = [evaluate(part, known) for part in expression.args]
         operation = _OPERATIONS.get(expression.func)
         result = operation(*parts) if operation else getattr(parts[0], expression.func.__name__)()
+    check_context()
     known[expression] = result
     return result
 
 
 def diagonal_blocks(matrix: list[list[Any]]) -> Iterator[list[list[Any]]]:
     """Those of the matrix once it is permuted to block triangular form."""
-    coupled = np.array([[not entry.is_zero() for entry in row] for row in matrix])
-    count, labels = connected_components(coupled, connection="strong")
-    for block in (np.flatnonzero(labels == label) for label in range(count)):
+    size = range(len(matrix))
+    reach = [{j for j in size if i == j or not matrix[i][j].is_zero()} for i in size]
+    for k, i in product(size, size):  # the transitive closure of Warshall (1962)
+        if k in reach[i]:
+            reach[i] |= reach[k]
+    for block in dict.fromkeys(tuple(j for j in size if reach[j] == reach[i]) for i in size):
         yield [[matrix[i][j] for j in block] for i in block]
 
 
@@ -114,9 +155,10 @@ def eigenvalues(matrix: arb_mat) -> np.ndarray:
         zeros = next(k for k, c in enumerate(block.charpoly().coeffs()) if not c.contains(0))
         roots = sorted(map(complex, acb_mat(block.mid()).eig(algorithm="approx")), key=abs)
         found += [0j] * zeros + roots[zeros:]
+        check_context()
     values = np.array(found)
     for part in (values.real, values.imag):
-        part[abs(part) < 1e4 * _POLISHED_SLOWLY * abs(values)] = 0
+        part[abs(part) < _NOISE * abs(values)] = 0
     return values[np.lexsort((-values.imag, -values.real))]
 
 
@@ -134,30 +176,39 @@ def polish(
 
     `sizes` are the unknowns' units. The radii are estimated from the last step, not proved.
     """
-    x, count = [arb(float(v)) for v in start], len(start)
-    nudge, previous = arb(2) ** (-PRECISION // 2), math.inf
-    for left in reversed(range(_POLISH_STEPS if count else 0)):
+    count, nudge, lengths = len(start), arb(2) ** (-PRECISION // 2), [0.0]
+    misfit = 0.0
+
+    def step(iterates: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        nonlocal misfit
+        x = list(iterates[0])
         here = residual(x)
         moved = [residual([*x[:j], x[j] + nudge * sizes[j], *x[j + 1 :]]) for j in range(count)]
         rows = [[(m[i] - here[i]) / nudge for m in moved] + [here[i]] for i in range(count)]
         if not all(entry.is_finite() for row in rows for entry in row):
-            return None
+            lengths.append(math.nan)
+            return iterates, np.array(lengths[-1:])
         rows = [[snapped(entry).mid() for entry in row] for row in rows]
         rows = [[e if e.is_zero() else e / max(map(abs, row)) for e in row] for row in rows]
         slopes, errors = arb_mat([r[:-1] for r in rows]), arb_mat([r[-1:] for r in rows])
         normal = slopes.transpose() * slopes
         for i in range(count):  # a line of roots makes the matrix singular
             normal[i, i] += 1e-80
-        step = normal.solve(slopes.transpose() * errors, nonstop=True, algorithm="approx").entries()
-        x = [(v - d * size).mid() for v, d, size in zip(x, step, sizes, strict=True)]
-        length = max(abs(float(d)) for d in step)
-        if not length < _POLISH_REACH:
-            return None
-        enough = _POLISHED if left else _POLISH_STALLED
-        if length < enough or 0.1 * previous < length < _POLISHED_SLOWLY:
-            if max(abs(float(e)) for e in errors.entries()) > 1e4 * _POLISHED_SLOWLY:
-                return None
-            radius = 100 * max(length, enough)
-            return [arb(v, radius * size) for v, size in zip(x, sizes, strict=True)]
-        previous = length
-    return None if count else []
+        moves = normal.solve(
+            slopes.transpose() * errors, nonstop=True, algorithm="approx"
+        ).entries()
+        misfit, length = (max(abs(float(e)) for e in part) for part in (errors.entries(), moves))
+        lengths.append(length if length < _POLISH_REACH else math.nan)
+        x = [(v - d * size).mid() for v, d, size in zip(x, moves, sizes, strict=True)]
+        return np.array([x]), np.array(lengths[-1:])
+
+    if not count:
+        return []
+    (root,), (converged,) = newton(step, np.array([[arb(float(v)) for v in start]]), _POLISHED)
+    if not (converged or lengths[-1] < _POLISH_STALLED) or misfit > _NOISE:
+        return None
+    shrinking = min(1, lengths[-1] / lengths[-2]) if converged and lengths[-2] else 1
+    radius = 100 * max(
+        lengths[-1] * shrinking, _POLISHED.tolerance if converged else _POLISH_STALLED
+    )
+    return [arb(v, radius * size) for v, size in zip(root, sizes, strict=True)]

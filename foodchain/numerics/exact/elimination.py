@@ -1,6 +1,6 @@
 """Splits a system of polynomial equations in positive unknowns into triangular pieces.
 
-This is Wu's method with factorisation. Take an equation q = a x^d + ... as the pivot. Either
+This is the method of Wu (1978), with factorisation. Take q = a x^d + ... as the pivot. Either
 a = 0, which is a simpler system, or a ≠ 0, and x can be divided out of every other equation.
 Both cases are followed, so unlike a resultant no step gains or loses a solution.
 """
@@ -8,9 +8,13 @@ Both cases are followed, so unlike a resultant no step gains or loses a solution
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import NamedTuple
 
+from flint import fmpq
 from flint import fmpq_mpoly as Polynomial
+
+Terms = list[tuple[fmpq, list[tuple[int, int]]]]  # coefficients, with unknowns and their powers
 
 # A call into FLINT cannot be interrupted, so each is vetted by the size of its input. Sizes, in
 # machine words, rather than seconds, so that every machine takes the same route.
@@ -73,6 +77,15 @@ class Chain:
     def equations(self) -> list[Polynomial]:
         return [link.equation for link in self.links]
 
+    @cached_property
+    def unpacked(self) -> list[list[Terms]]:
+        """Each link's coefficients, ready to be evaluated many times."""
+        return [list(map(terms_of, coefficients(f, unknown))) for unknown, f in self.links]
+
+
+def terms_of(f: Polynomial) -> Terms:
+    return [(c, [(i, int(k)) for i, k in enumerate(powers) if k]) for powers, c in f.terms()]
+
 
 def unknowns_of(f: Polynomial) -> list[int]:
     return [i for i, degree in enumerate(f.degrees()) if degree > 0]
@@ -119,6 +132,23 @@ def norm(f: Polynomial, links: Sequence[Link], budget: Budget) -> Polynomial:
     return f
 
 
+def determinant(matrix: list[list[Polynomial]], budget: Budget) -> Polynomial:
+    """By minors, which suits small sparse matrices and needs no division."""
+
+    @cache
+    def minor(columns: tuple[int, ...]) -> Polynomial:
+        row = matrix[-len(columns)]
+        if len(columns) == 1:
+            return row[columns[0]]
+        total = 0 * row[0]
+        for k, j in enumerate(columns):
+            if row[j]:
+                total += (-1) ** k * budget.product(row[j], minor(columns[:k] + columns[k + 1 :]))
+        return total
+
+    return minor(tuple(range(len(matrix))))
+
+
 def factors(f: Polynomial, nonzero: Sequence[Polynomial], budget: Budget) -> list[Polynomial]:
     """The irreducible factors of f that might vanish where all unknowns are positive."""
     if _one_signed(f):
@@ -137,11 +167,11 @@ def decompose(
     nonzero: Sequence[Polynomial],
     unknowns: Sequence[int],
     budget: Budget,
-    last: int | None = None,
+    last: Sequence[int] = (),
 ) -> list[Chain]:
     """Disjoint chains that together hold exactly the positive solutions.
 
-    The unknown `last`, if given, is solved for in terms of no other.
+    The unknowns `last` are solved for only in terms of each other.
     """
     if not all(nonzero):
         return []
@@ -205,7 +235,7 @@ def _contradicts(f: Polynomial, known: list[Polynomial]) -> bool:
     return len(own) == 1 and any(unknowns_of(g) == own for g in known)
 
 
-def _choose_pivot(known: list[Polynomial], unknown: int | None, last: int | None) -> Link:
+def _choose_pivot(known: list[Polynomial], unknown: int | None, last: Sequence[int]) -> Link:
     options = [Link(i, f) for f in known for i in unknowns_of(f)]
     options = [link for link in options if link.unknown == unknown] or options
 
@@ -213,6 +243,6 @@ def _choose_pivot(known: list[Polynomial], unknown: int | None, last: int | None
         lead, _ = _leading(link.equation, link.unknown)
         elsewhere = sum(f.degrees()[link.unknown] for f in known) - link.degree
         growth = elsewhere * (link.equation.total_degree() - 1 + (not _one_signed(lead)))
-        return link.unknown == last, link.degree, growth, len(link.equation)
+        return link.unknown in last, link.degree, growth, len(link.equation)
 
     return min(options, key=cost)
