@@ -15,6 +15,7 @@ from foodchain.model.tables import Array
 Function = Callable[..., Array]  # of a state, the parameters' values and, if forced, the time
 Totals = tuple[tuple[sp.Symbol, sp.Expr], ...]
 TIME = sp.Symbol("t")
+THROUGH_ZERO = (expm1, log1p, sp.sin, sp.tan, sp.atan, sp.sinh, sp.tanh)  # F(u) = u, for tiny u
 # sympy's own NumPy code for these does not broadcast when one holds another.
 KINKS: dict[type, Function] = {
     sp.Min: lambda *options: reduce(np.minimum, options),
@@ -58,6 +59,25 @@ class System:
     def growth(self) -> tuple[sp.Expr | None, ...]:
         """Each per-capita rate f_i / x_i, where x_i is visibly a factor of f_i; else None."""
         return tuple(map(_divided, self.rhs, self.variables))
+
+    @cached_property
+    def stages(self) -> tuple[tuple[int, ...], ...]:
+        """The least groups of species, none with a `growth` rate, that stay at zero together."""
+        rhs = dict(zip(self.variables, map(uncancelled, self.rhs), strict=True))
+
+        def closed(group: set[sp.Symbol]) -> set[sp.Symbol]:
+            kept = {x for x in group if _vanishes(rhs[x], group)}
+            return group if kept == group else closed(kept)
+
+        found = set()
+        whole = closed({x for x, rate in zip(rhs, self.growth, strict=True) if rate is None})
+        for x in whole:
+            group = whole
+            for other in self.variables:
+                group = smaller if x in (smaller := closed(group - {other})) else group
+            if len(group) > 1 and not any(closed(group - {y}) for y in group):
+                found.add(tuple(i for i, y in enumerate(self.variables) if y in group))
+        return tuple(sorted(found))
 
     def function(self, expressions: tuple[sp.Expr, ...] | sp.ImmutableMatrix) -> Function:
         """The expressions as f(state[..., n], values[..., p], time[...]).
@@ -191,6 +211,18 @@ def _uncancelled(expression: sp.Expr) -> sp.Expr:
             if -(weight := term / power) in terms:
                 return expression - term + weight + weight * expm1(power.args[0])
     return expression
+
+
+def _vanishes(expression: sp.Expr, zeros: set[sp.Symbol]) -> bool:
+    """Whether it is visibly zero when these species are."""
+    if expression.is_Atom:
+        return expression in zeros or expression == 0
+    parts = [_vanishes(argument, zeros) for argument in expression.args]
+    if expression.is_Pow:
+        return parts[0] and not expression.exp.could_extract_minus_sign()
+    if isinstance(expression, sp.Mul | sp.Min):
+        return any(parts)
+    return all(parts) and isinstance(expression, (sp.Add, sp.Max, *THROUGH_ZERO))
 
 
 def _divided(expression: sp.Expr, x: sp.Symbol) -> sp.Expr | None:

@@ -32,3 +32,16 @@ def test_a_function_of_time_is_not_a_number_without_it():
 def test_substitution_evaluates_a_kink_of_numbers():
     x, y = sp.symbols("x y")
     assert substituted(sp.Min(x, y) + sp.Max(x, 3), {x: 2}) == sp.Min(2, y) + 3
+
+
+@pytest.mark.parametrize(
+    ("equations", "stages"),
+    [
+        ({"S": "R - S*I", "E": "S*I - E", "I": "E - I", "R": "I - R"}, ((1, 2),)),
+        ({"J": "1 - exp(-A) - J", "A": "min(J, 1) - A*P", "P": "P*A - P"}, ((0, 1),)),
+        ({"a": "b - a", "b": "a - b", "c": "d - c", "d": "c/(1 + a) - d"}, ((0, 1), (2, 3))),
+        ({"J": "1 + A - J", "A": "J - A"}, ()),
+    ],
+)
+def test_stages_that_vanish_together_are_grouped(equations, stages):
+    assert fc.Model(equations).system.stages == stages

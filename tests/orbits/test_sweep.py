@@ -4,12 +4,15 @@ import io
 import multiprocessing
 import signal
 import threading
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import foodchain as fc
+from foodchain.numerics.integration import integrate
 from foodchain.orbits import batches
 
 LOGISTIC = fc.Model({"x": "r*x*(1 - x/K)"}, {"r": 1, "K": 2})
@@ -67,9 +70,11 @@ def test_a_dask_cluster_gives_the_same_results(tmp_path):
 
 
 @pytest.mark.parametrize("runs", [1, 100])
-@pytest.mark.parametrize("slope", ["-x", "-min(x, 2)"], ids=["taylor", "scipy"])
-def test_ctrl_c_stops_an_endless_run_and_its_threads(runs, slope):
-    model, threads = fc.Model({"x": "y", "y": slope}), set(threading.enumerate())
+@pytest.mark.parametrize("compiles", [True, False])
+def test_ctrl_c_stops_an_endless_run_and_its_threads(runs, compiles, monkeypatch):
+    if not compiles:
+        monkeypatch.setattr(integrate, "stepper_for", lambda equations: None)
+    model, threads = fc.Model({"x": "y", "y": "-x"}), set(threading.enumerate())
     fc.simulate(model, [1, 0], 1)
     # A shell's background job starts with the signal ignored.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -77,7 +82,7 @@ def test_ctrl_c_stops_an_endless_run_and_its_threads(runs, slope):
     try:
         with pytest.raises(KeyboardInterrupt):
             timer.start()
-            fc.sweep(model, [[1, 0]] * runs, [1e5 if "min" in slope else 1e12], max_steps=10**14)
+            fc.sweep(model, [[1, 0]] * runs, [1e12 if compiles else 1e5], max_steps=10**14)
     finally:
         timer.cancel()
         signal.signal(signal.SIGINT, handler)
@@ -134,3 +139,24 @@ def test_bad_input_is_named(change, cause):
 def test_simulate_takes_one_start():
     with pytest.raises(fc.ModelError, match="use sweep"):
         fc.simulate(LOGISTIC, [[1], [2]], 1)
+
+
+def test_shares_that_start_at_a_sum_of_one_keep_it():
+    fitness = {"f": "-y", "g": "x - 10y", "m": "x*f + y*g"}
+    model = fc.Model({"x": "x*(f - m)", "y": "y*(g - m)"}, definitions=fitness)
+    runs = fc.sweep(model, [[0.3, 0.7], [0.3, 0.6]], [5, 5000])
+    np.testing.assert_allclose(runs.states[0, 1], [0.9, 0.1], rtol=1e-10)
+    rhs = model.system.function(model.system.rhs)
+    off = solve_ivp(lambda _, u: rhs(u, []), (0, 5), [0.3, 0.6], rtol=1e-11, atol=1e-13)
+    np.testing.assert_allclose(runs.states[1, 0], off.y[:, -1], rtol=1e-8)
+
+
+def test_a_run_is_on_the_level_of_a_named_total():
+    model = fc.Model({"S": "I - S*I", "I": "S*I - I"}, {"N": 4}, totals={"N": "S + I"})
+    with pytest.warns(UserWarning, match="start is scaled.* N"):
+        run = fc.simulate(model, [1.5, 0.5], [0, 50])
+    np.testing.assert_allclose(run.states, [[3, 1], [1, 3]], rtol=1e-10)
+    with warnings.catch_warnings(action="error"):
+        fc.simulate(model, [3, 1], 1)
+        runs = fc.sweep(model, [1.5, 0.5], [50], vary={"N": [3, 6]})
+    np.testing.assert_allclose(runs.states[:, 0], [[1, 2], [1, 5]], rtol=1e-10)

@@ -1,13 +1,16 @@
-"""Advances runs, choosing the engine for each, and finds out why any of them stopped."""
+"""Advances runs, choosing the engine for each."""
 
 import threading
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 
 import numpy as np
 
 from foodchain.model.tables import Array
-from foodchain.numerics.integration import fallback
-from foodchain.numerics.integration.runs import Equations, Output, Stop, states
+from foodchain.numerics.integration import fallback, stops
+from foodchain.numerics.integration.runs import Equations, Output, Stop
+from foodchain.numerics.integration.scales import ABSENT, SMALLEST_MANTISSA
 from foodchain.numerics.integration.taylor.compiled import stepper_for
 
 # Compiled code cannot be interrupted, so each call is kept to some hundredths of a second.
@@ -16,13 +19,12 @@ OPERATIONS_PER_CALL = 2**23
 SCIPY_STEP_COST = 16  # a SciPy step counts this many times against a run's budget
 SCIPY_STEPS_PER_CALL = 2000
 
-STIFFNESS_CHECKED_EVERY = 2**15  # steps
-STEPS_WORTH_SAVING = 5e5
-TRIAL_STEPS = 400
+STIFFNESS_CHECKED_EVERY = 2**15  # steps, which take about as long as one trial
+STEPS_WORTH_SAVING = 5e5  # fewer take only some tenths of a second
+TRIAL_STEPS = 400  # enough for LSODA to notice stiffness and raise its order
 TRIAL_GAIN = 100  # about the ratio of the engines' times for one step
 
-IMMINENT = 1e-9  # an event this close, as a fraction of t, is what stopped the run
-HUGE = 1e100
+NEXT_TO_ZERO = 1e-200  # where a component starts if its equation has only a limit at zero
 
 _SCIPY_LOCK = threading.Lock()  # LSODA is not re-entrant in every SciPy release
 
@@ -34,7 +36,7 @@ class Integrator:
         self.equations, self.tolerance = equations, tolerance
         self.cancel = cancel or threading.Event()
         self.stepper = stepper_for(equations)
-        self.rhs = equations.system.function(equations.system.rhs)
+        self.rhs = equations.rhs
 
     def finish(self, runs: Array, output: Output, budget: float) -> None:
         """Take each run to its end within `budget` steps, moving stiff ones to SciPy."""
@@ -61,7 +63,8 @@ class Integrator:
                 chosen = compiled[: max(blocks, 1) * self.stepper.width]
                 part = runs[chosen]
                 part["pause_at"] = np.minimum(part["steps"] + STEPS_PER_CALL, budget[chosen])
-                self.stepper.advance(part, output, self.tolerance)
+                with self._on_faces(part):
+                    self.stepper.advance(part, output, self.tolerance)
             else:
                 chosen = np.flatnonzero(going)[:1]
                 part = runs[chosen]
@@ -84,45 +87,43 @@ class Integrator:
     def _on_scipy(self, run: Array, output: Output, steps: float) -> None:
         before = run["steps"].copy()
         run["pause_at"] = before + steps
-        with _SCIPY_LOCK:
+        with _SCIPY_LOCK, self._on_faces(run):
             if self.cancel.is_set():
                 raise CancelledError
             fallback.advance(self.equations, run, output, self.tolerance)
         run["steps"] = before + SCIPY_STEP_COST * (run["steps"] - before)
 
+    @contextmanager
+    def _on_faces(self, runs: Array) -> Iterator[None]:
+        """Meanwhile, the zeros that nothing feeds are infinitely deep instead."""
+        scaled, count = self.equations.scaled, self.equations.populations
+        mantissa, depth = runs["mantissa"][:, :count], runs["depth"][:, :count]
+        if (zero := mantissa == 0).any():
+            state = runs["mantissa"] * SMALLEST_MANTISSA ** np.minimum(runs["depth"], 1)
+            where, system = (state, runs["values"], runs["time"]), self.equations.system
+            runs["stop"][~np.isfinite(self.rhs(*where)[:, :count]).all(axis=1)] = Stop.STALLED
+            absent, inflows = zero, scaled.sizes.function(scaled.inflows)
+            while True:
+                sizes = np.hstack([np.where(absent, ABSENT, depth), mantissa])
+                if not (fed := absent & (inflows(sizes, runs["values"]) < ABSENT**0.9)).any():
+                    break
+                absent = absent & ~fed
+            limited = np.isnan(system.function(system.rhs)(*where)).any(axis=1) & (
+                runs["stop"] == 0
+            )
+            mantissa[zero & limited[:, None]] = NEXT_TO_ZERO
+            np.copyto(mantissa, 1 / np.sqrt(np.arange(2, count + 2)), where=absent)  # no two cancel
+            depth[absent] = ABSENT
+        yield
+        mantissa[depth >= ABSENT] = 0
+        depth[depth >= ABSENT] = 0
+
     def _diagnose(self, runs: Array) -> None:
         """Name the cause of each stop, and clear those that a run can get past."""
         for i in np.flatnonzero(runs["stop"]):
             with np.errstate(all="ignore"):
-                runs["stop"][i] = self._cause(runs[i], states(runs[i]))
+                runs["stop"][i] = stops.cause(self.equations, runs[i])
             runs["longest_step"][i] = np.inf
-
-    def _cause(self, run: Array, state: Array) -> Stop:
-        values, rate = run["values"], self.rhs(state, run["values"], run["time"])
-        if abs(state).max() > HUGE:
-            return Stop.BLOW_UP
-        if not np.isfinite(rate).all():
-            return Stop.NOT_A_NUMBER if np.isnan(rate).any() else Stop.POLE
-        growth = np.nan_to_num(rate / state) * (state != 0)
-        fastest = np.argmax(abs(growth))
-        if abs(growth[fastest]) * run["time"] * IMMINENT > 1:
-            # Near a pole the slope is large too, but only for a short distance.
-            further = self.rhs(state + 0.01 * rate / abs(growth[fastest]), values, run["time"])
-            if growth.max() * run["time"] * IMMINENT > 1 and further[fastest] / rate[fastest] > 0.9:
-                return Stop.BLOW_UP
-            # Under a root, as in x' = -sqrt(x), a component reaches zero in finite time and stays.
-            vanishing = (-growth * run["time"] * IMMINENT > 1) & ~self.equations.proportional
-            at_zero = self.rhs(np.where(vanishing, 0, state), values, run["time"])
-            if vanishing.any() and np.isfinite(at_zero).all() and not at_zero[vanishing].any():
-                run["mantissa"][vanishing] = run["depth"][vanishing] = 0
-                return Stop.NONE
-        if run["stop"] == Stop.NO_SERIES:
-            run["on_scipy"] = True
-            return Stop.NONE
-        beyond = self.rhs(
-            state + rate * run["time"] * IMMINENT, values, run["time"] * (1 + IMMINENT)
-        )
-        return Stop.NOT_A_NUMBER if np.isnan(beyond).any() else Stop.POLE
 
 
 def unfinished(runs: Array) -> Array:

@@ -1,8 +1,8 @@
-"""What both integrators work on: the equations, and one record for each run.
+"""What both engines work on: the equations, and one record for each run.
 
-Where dx/dt = x·rate, x can never change sign, however small it gets. Such a component is
-*proportional*, and is stored as mantissa · 2^(-200·depth), so that it can sink below the smallest
-float and come back with all its digits. Other components keep a depth of zero.
+A component is stored as mantissa · 2^(-200·depth), so that it can sink below the smallest float
+and come back with all its digits: see `scales`. Where dx/dt = x·rate it is *proportional*, and
+can never change sign. Any other has a *floor*, at first zero, and its run stops there.
 """
 
 from dataclasses import dataclass
@@ -11,20 +11,24 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from foodchain.model.system import System, derivative, uncancelled
 from foodchain.model.tables import Array
+from foodchain.numerics.integration.pulses import Gate, gates
+from foodchain.numerics.integration.scales import DEPTH_BITS, LOG_DEPTH, Scaled
 
-DEPTH_BITS = 200
-LOG_DEPTH = DEPTH_BITS * np.log(2)
 DEEPEST_VISIBLE = 4  # any deeper, and the value reads as zero
 OUT_OF_SIGHT = 1000  # a depth from which a component cannot affect the others
-TINY = 1e-290  # a component that is not proportional loses its digits here
+TINY = 1e-290  # a mantissa that cannot sink is set to zero here, before it loses its digits
 TIME_RESOLUTION = 2.0**-51  # a step below this fraction of t cannot move the clock
+FIRST_MOMENT = 1e-60  # an event before this time happens at the start
+# Two approaches to a face, far enough from underflow for terms of the fourth degree.
+NEAR_ZERO, NEARER_ZERO = 1e-40, 1e-60
 
 
 class Stop(IntEnum):
-    """Why a run cannot go on. An engine reports the first three; the rest are diagnosed."""
+    """Why a run cannot go on. Engines report STALLED, NO_SERIES and COLLAPSE: see `stops`."""
 
     NONE = 0
     STALLED = 1
@@ -32,14 +36,19 @@ class Stop(IntEnum):
     BLOW_UP = 3
     POLE = 4
     NOT_A_NUMBER = 5
+    COLLAPSE = 6
 
 
 @dataclass(frozen=True)
 class Equations:
-    """The system, and for each component either its rate or None if it is not proportional."""
+    """The system, and for each component either its rate or None if it is not proportional.
+
+    The last `auxiliary` components are no populations, and have neither depth nor floor.
+    """
 
     system: System
     rates: tuple[sp.Expr | None, ...]
+    auxiliary: int = 0
 
     @staticmethod
     @lru_cache(maxsize=128)
@@ -50,9 +59,13 @@ class Equations:
     def proportional(self) -> Array:
         return np.array([rate is not None for rate in self.rates])
 
+    @property
+    def populations(self) -> int:
+        return len(self.rates) - self.auxiliary
+
     @cached_property
     def slopes(self) -> tuple[sp.Expr, ...]:
-        """The time derivative of each level: see `levels`."""
+        """The time derivative of ln x for a proportional component, and of x for any other."""
         pairs = zip(self.system.rhs, self.rates, strict=True)
         return tuple(uncancelled(f if rate is None else rate) for f, rate in pairs)
 
@@ -61,6 +74,37 @@ class Equations:
         """Of each slope, with respect to each variable."""
         variables = self.system.variables
         return sp.ImmutableMatrix([[derivative(f, x) for x in variables] for f in self.slopes])
+
+    @cached_property
+    def kinked(self) -> bool:
+        return sp.Tuple(*self.system.rhs).has(sp.Min, sp.Max)
+
+    @cached_property
+    def gates(self) -> list[Gate]:
+        return gates(self.system)
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        smooth = [gate.width + gate.argument**2 for gate in self.gates if not gate.is_kink]
+        proportional = self.proportional[: self.populations].tolist()
+        return Scaled(self.system, self.slopes, proportional, smooth)
+
+    def rhs(self, state: ArrayLike, values: ArrayLike, time: ArrayLike = np.nan) -> Array:
+        """dx/dt. On a face, 0/0 or 0·log 0 takes its limit if two approaches agree on it."""
+        function, state = self.system.function(self.system.rhs), np.asarray(state, float)
+        plain = function(state, values, time)
+        if not np.isnan(plain).any():
+            return plain
+        slant = np.sqrt(np.arange(2, state.shape[-1] + 2))
+        near, nearer = (
+            function(np.where(state == 0, inside, state), values, time)
+            for inside in (NEAR_ZERO * slant, NEARER_ZERO / slant)
+        )
+        with np.errstate(all="ignore"):
+            # A root as weak as x^(1/10) falls a hundredfold between the two.
+            vanishes, agrees = abs(nearer) <= abs(near) / 50, abs(nearer / near - 1) < 1e-9
+        limit = np.where(vanishes & np.isfinite(near), 0, np.where(agrees, nearer, np.nan))
+        return np.where(np.isnan(plain), limit, plain)
 
 
 def run_type(system: System) -> np.dtype:
@@ -79,6 +123,8 @@ def run_type(system: System) -> np.dtype:
             ("samples", float),
             ("turns", float),
             ("watch", float),  # the component whose extrema are wanted, or -1
+            ("collapsed", float),  # the component that has been driven through zero, or -1
+            ("floor", float, size),  # -inf for a variable that may change sign
             ("mantissa", float, size),
             ("depth", float, size),
             ("low", float, size),  # extremes over the ends of steps
@@ -92,7 +138,8 @@ def new_runs(system: System, starts: Array, values: Array, end: float | Array) -
     runs = np.zeros(len(starts), run_type(system))
     runs["mantissa"] = runs["low"] = runs["high"] = starts
     runs["values"], runs["end"], runs["row"] = values, end, np.arange(len(runs))
-    runs["longest_step"], runs["watch"] = np.inf, -1
+    runs["longest_step"], runs["watch"], runs["collapsed"] = np.inf, -1, -1
+    runs["floor"] = np.where(runs["mantissa"] < 0, -np.inf, 0)
     return runs
 
 
@@ -101,24 +148,38 @@ def states(runs: Array) -> Array:
     return runs["mantissa"] * np.where(visible == runs["depth"], 2 ** (-DEPTH_BITS * visible), 0)
 
 
-def levels(runs: Array, proportional: Array) -> Array:
-    """ln x for a proportional component, and x itself for any other."""
+def levels(runs: Array, logged: Array | bool) -> Array:
+    """ln |x| for the logged components, and x itself for the others."""
     with np.errstate(divide="ignore"):
         logs = np.log(abs(runs["mantissa"])) - LOG_DEPTH * runs["depth"]
-    return np.where(proportional, logs, runs["mantissa"])
+    return np.where(logged, logs, states(runs))
 
 
-def set_levels(runs: Array, proportional: Array, new: Array) -> None:
-    sunk = proportional & np.isfinite(new) & (new < 0)
+def set_levels(runs: Array, logged: Array, new: Array) -> None:
+    runs["mantissa"], runs["depth"] = from_levels(new, logged)
+
+
+def from_levels(new: Array, logged: Array) -> tuple[Array, Array]:
+    """The mantissas and depths."""
+    sunk = logged & np.isfinite(new) & (new < 0)
     depth, rest = np.divmod(np.where(sunk, -new, 0), LOG_DEPTH)  # exact, however deep
-    logs = np.where(sunk, -rest, np.where(proportional, new, 0))
-    runs["mantissa"], runs["depth"] = np.where(proportional, np.exp(logs), new), depth
+    return np.where(logged, np.exp(np.where(sunk, -rest, np.where(logged, new, 0))), new), depth
+
+
+def collapsed(runs: Array) -> Array:
+    return runs["collapsed"].astype(int)
 
 
 class Output:
-    """Where runs write their states at the given times, and their latest `turns` extrema."""
+    """Where runs write their states at the given times, and their latest `turns` extrema.
 
-    def __init__(self, runs: Array, times: Array | None = None, turns: int = 0) -> None:
+    With `logarithms`, the states are ln |x|, which no trough is too deep for.
+    """
+
+    def __init__(
+        self, runs: Array, times: Array | None = None, turns: int = 0, logarithms: bool = False
+    ) -> None:
+        self.logarithms = logarithms
         count, size = runs["mantissa"].shape
         self.times = np.append([] if times is None else times, np.inf)  # never run off the end
         self.states = np.full((count, len(self.times) - 1, size), np.nan)

@@ -5,32 +5,37 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from foodchain.model.system import system_of
+from foodchain.model.system import derivative, system_of
 from foodchain.model.tables import Array
 from foodchain.numerics.integration.integrate import Integrator
 from foodchain.numerics.integration.runs import Equations, Output, new_runs
+from foodchain.numerics.integration.scales import Shared
 
 
 class Flow:
-    """Solves dΦ/dt = A(x(t))·Φ, Φ(0) = I, along with x(t).
+    """Solves dΦ/dt = A(x(t))·Φ, Φ(0) = I, along with x(t). No floor stops it.
 
-    Φ relates changes of levels (ln x where proportional), and A is the Jacobian in those terms.
-    In plain x, a dip to 1e-70 would leave no digits in Φ.
+    Φ relates changes of ln x for the `logged` components, and of x for the others; A is the
+    Jacobian in those terms. In plain x, a dip to 1e-70 would leave no digits in Φ. Proportional
+    components are always logged, and any other that is must stay positive.
     """
 
-    def __init__(self, equations: Equations, tolerance: float) -> None:
-        self.integrator = Integrator(_extended(equations), tolerance)
+    def __init__(self, equations: Equations, tolerance: float, logged: Array | None = None) -> None:
+        self.logged = equations.proportional | (False if logged is None else logged)
+        self.integrator = Integrator(_extended(equations, tuple(self.logged)), tolerance)
 
     def advance(self, runs: Array, budget: float) -> Array:
         """Take each run to its end, and return its Φ over that stretch."""
         count, size = runs["mantissa"].shape
-        starts = np.hstack([runs["mantissa"], np.tile(np.eye(size).ravel(), (count, 1))])
         system = self.integrator.equations.system
-        if len(system.variables) > starts.shape[1]:
-            starts = np.column_stack([starts, runs["time"]])
-        # Entries of Φ start from zero, and only near t = 0 can the clock resolve that.
+        # Entries of Φ start from zero, and only near t = 0 can the clock resolve that. So the
+        # stretch begins there, and any forcing reads its time from one more component.
+        columns = [runs["mantissa"], np.tile(np.eye(size).ravel(), (count, 1)), runs["time"]]
+        starts = np.column_stack(columns)[:, : len(system.variables)]
         joint = new_runs(system, starts, runs["values"], runs["end"] - runs["time"])
         joint["depth"][:, :size], joint["steps"] = runs["depth"], runs["steps"]
+        joint["floor"] = -np.inf
+        joint["floor"][:, :size] = np.minimum(runs["floor"], np.finfo(float).min)
         self.integrator.finish(joint, Output(joint), budget)
         runs["time"] = np.where(
             joint["time"] < joint["end"], runs["time"] + joint["time"], runs["end"]
@@ -41,23 +46,22 @@ class Flow:
 
 
 @lru_cache(maxsize=32)
-def _extended(equations: Equations) -> Equations:
-    system, size = equations.system, len(equations.rates)
-    pairs = zip(system.variables, equations.rates, strict=True)
-    slopes = equations.derivatives * sp.diag(*(1 if rate is None else x for x, rate in pairs))
+def _extended(equations: Equations, logged: tuple[bool, ...]) -> Equations:
+    system, size = equations.system, len(logged)
+    rows = zip(system.variables, equations.slopes, logged & ~equations.proportional, strict=True)
+    slopes = [
+        sp.Add(*(term / x for term in sp.Add.make_args(f))) if stage else f for x, f, stage in rows
+    ]
+    units = {x: x if log else 1 for x, log in zip(system.variables, logged, strict=True)}
+    matrix = [[derivative(f, x) * unit for x, unit in units.items()] for f in slopes]
     # No user's name holds a bracket.
     phi = sp.Matrix(size, size, lambda i, j: sp.Symbol(f"phi[{i},{j}]"))
-    # Unevaluated, so that each entry of A is computed once and serves every column of Φ.
+    # Each entry of A is computed once, and serves every column of Φ.
     rhs = [
-        sp.Add(
-            *(
-                sp.Mul(a, v, evaluate=False)
-                for a, v in zip(slopes[i, :], phi[:, j], strict=True)
-                if a != 0
-            )
-        )
-        for i in range(size)
+        sp.Add(*(Shared(a) * v for a, v in zip(row, phi[:, j], strict=True) if a != 0))
+        for row in matrix
         for j in range(size)
     ]
     joint = system_of((*system.variables, *phi), system.parameters, (*system.rhs, *rhs)).clocked
-    return Equations(joint, (*equations.rates, *[None] * (len(joint.rhs) - size)))
+    auxiliary = len(joint.rhs) - size
+    return Equations(joint, (*equations.rates, *[None] * auxiliary), auxiliary)

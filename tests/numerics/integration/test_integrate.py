@@ -1,32 +1,12 @@
 """The choice of engine, and the reasons for which a run stops."""
 
-import llvmlite.binding
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import foodchain as fc
-from foodchain.numerics.integration.runs import levels, new_runs, set_levels
-from foodchain.numerics.integration.taylor import compiled
-
-
-@pytest.fixture
-def no_jit(monkeypatch):
-    def refuse():
-        raise OSError("cannot allocate executable memory")
-
-    monkeypatch.setattr(llvmlite.binding, "check_jit_execution", refuse)
-    compiled._started_llvm.cache_clear()
-    compiled._compiled.cache_clear()
-    yield
-    compiled._compiled.cache_clear()
-
-
-@pytest.fixture(params=["taylor", "scipy"])
-def engine(request):
-    if request.param == "scipy":
-        request.getfixturevalue("no_jit")
-    return request.param
+from foodchain.numerics.integration.runs import Equations, levels, new_runs, set_levels
+from foodchain.numerics.integration.taylor import compiled, kernel
 
 
 def test_a_stiff_run_moves_to_scipy_and_its_neighbour_does_not():
@@ -49,10 +29,22 @@ def test_robertson_reactions_agree_with_radau():
     np.testing.assert_allclose(run.states, radau.y.T, rtol=1e-6)
 
 
-def test_a_function_with_a_kink_goes_to_scipy():
-    run = fc.simulate(fc.Model({"x": "-min(x, 1)"}), [3], [1, 2, 5])
+@pytest.mark.parametrize("error", [AttributeError, RuntimeError, TypeError])
+def test_any_failure_to_compile_falls_back_on_scipy(error, monkeypatch):
+    def fail(*_):
+        raise error("a change in llvmlite")
+
+    monkeypatch.setattr(kernel, "Code", fail)
+    compiled._compiled.cache_clear()
+    run = fc.simulate(fc.Model({"x": "-x"}), [3], [2])
+    compiled._compiled.cache_clear()
     assert (run.status, run.engine) == ("ok", "scipy")
-    np.testing.assert_allclose(run.states[:, 0], [2, 1, np.exp(-3)], rtol=1e-9)
+    assert run.states[0, 0] == pytest.approx(3 * np.exp(-2), rel=1e-9)
+
+
+def test_the_compiled_code_has_no_typed_pointer():
+    equations = Equations.of(fc.Model({"x": "min(1, exp(-x)) - sin(t)"}).system)
+    assert "*" not in str(kernel.Kernel(equations, 4).code.module)
 
 
 def test_either_engine_keeps_zeros_and_the_digits_of_a_trough(engine):
@@ -77,7 +69,8 @@ def test_attractors_and_exponents_need_no_compiler(no_jit):
         ({"x": "1 + x^2"}, [0], "blow-up", np.pi / 2),
         ({"x": "1/(1 - x)"}, [0], "pole", 0.5),
         ({"x": "1/x"}, [0], "pole", 0),
-        ({"x": "x*y/(x + y)", "y": "-y"}, [0, 0], "not a number", 0),
+        ({"x": "-x", "y": "-y", "z": "z*x/(x + y)"}, [0, 0, 1], "not a number", 0),
+        ({"x": "-x", "y": "y*log(x)"}, [0, 1], "pole", 0),
         ({"x": "-1", "y": "sqrt(x)"}, [1, 0], "not a number", 1),
     ],
 )

@@ -149,7 +149,7 @@ def test_a_cycle_has_the_same_rows_from_any_start():
     [
         ({"x": "x*(2 - x)", "y": "-y"}, (1, 1), "equilibrium x = 2, y = 0"),
         ({"x": "x^2"}, (1,), "grows without bound"),
-        ({"x": "x*y/(x + y)", "y": "-y"}, (0, 0), "NaN"),
+        ({"x": "y/(x + y)", "y": "-y"}, (0, 0), "NaN"),
         (predation(6) | predation(5, "u", "v"), (1, 1, 1, 1), "quasi-periodic"),
         (predation(600), (1, 1), "cycle of period.*below 1e-300"),
         ({"x": "-x"}, [[1], [2]], "one start"),

@@ -12,7 +12,7 @@ import numpy as np
 from foodchain.model.errors import ModelError
 from foodchain.model.tables import Array
 from foodchain.numerics.integration.runs import Equations, Output
-from foodchain.numerics.integration.taylor.tape import FUNCTIONS, Unsupported
+from foodchain.numerics.integration.taylor.tape import FUNCTIONS
 
 WIDTHS = ("1", "2", "4", "8", "16")
 _LLVM_LOCK = threading.Lock()
@@ -37,7 +37,7 @@ class Stepper:
         self._engine = llvm.create_mcjit_compiler(module, machine)  # owns the code
         self._engine.finalize_object()
         array, long, double = ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
-        types = (array, long, double, array, long, array, array, long, array)
+        types = (array, long, double, array, long, array, long, array, long, array)
         self._advance = ctypes.CFUNCTYPE(None, *types)(self._engine.get_function_address("advance"))
 
     def advance(self, runs: Array, output: Output, tolerance: float) -> None:
@@ -54,6 +54,7 @@ class Stepper:
             output.times.ctypes.data,
             output.states.shape[1],
             output.states.ctypes.data,
+            output.logarithms,
             output.turns.ctypes.data,
             output.turns.shape[1],
             scratch.ctypes.data + -scratch.ctypes.data % 64,  # on a cache line
@@ -63,7 +64,7 @@ class Stepper:
 
 
 def stepper_for(equations: Equations) -> Stepper | None:
-    """None if the equations use a function with a kink, or this machine cannot compile."""
+    """None if the equations cannot be compiled here, for whatever reason."""
     width = os.environ.get("FOODCHAIN_LANES") or None
     cpu = os.environ.get("FOODCHAIN_CPU") or "host"
     if width not in (None, *WIDTHS):
@@ -78,7 +79,7 @@ def stepper_for(equations: Equations) -> Stepper | None:
 def _compiled(equations: Equations, width: int | None, generic: bool) -> Stepper | None:
     try:
         return Stepper(equations, width, generic)
-    except (Unsupported, ImportError, OSError):
+    except Exception:  # SciPy gives the same answers, and `engine` says that it was used
         return None
 
 

@@ -2,49 +2,62 @@
 
 import math
 from functools import reduce
-from operator import and_
+from operator import and_, or_
 
 import numpy as np
 
 from foodchain.numerics.integration.runs import (
     DEEPEST_VISIBLE,
-    DEPTH_BITS,
     TIME_RESOLUTION,
     TINY,
     Equations,
     Stop,
     run_type,
 )
+from foodchain.numerics.integration.scales import ABSENT, DEPTH_BITS, LOG_DEPTH, SMALLEST_MANTISSA
 from foodchain.numerics.integration.taylor.lanes import DOUBLE, LONG, POINTER, Code, Lanes, Slots
-from foodchain.numerics.integration.taylor.series import ORDER, Series, horner, horner_with_slope
-from foodchain.numerics.integration.taylor.tape import Tape
+from foodchain.numerics.integration.taylor.polynomials import (
+    first_root,
+    horner,
+    horner_with_slope,
+    root,
+)
+from foodchain.numerics.integration.taylor.series import ORDER, Series, dot, evaluate
+from foodchain.numerics.integration.taylor.tape import Node, Tape
 
 DEFECT_ALLOWED = 50  # in tolerances; the derivative of the first term left out carries ORDER + 1
-ROUNDING = 2.0**-48
-NEWTON_STEPS = 7
+ROUNDING = 2.0**-48  # 16 units in the last place
+SENTINEL_TOLERANCE = 1e-6  # keeps a step within half the distance to a pulse
+# A step ends this far past a switch, so that the next one starts on its other side for certain.
+PAST, JUST_PAST = 16 * ROUNDING, 1e-250
+NEWTON_STEPS = 7  # for a turn; more are needed only at rest, where round-off makes the turns
 
 
 class Kernel:
-    """advance(runs, blocks, tolerance, times, samples, states, turns, turns_kept, scratch)
+    """advance(runs, blocks, tolerance, times, samples, states, logarithms, turns, kept, scratch)
 
     `runs` holds blocks of run records, each transposed so that a field is one vector.
     """
 
     def __init__(self, equations: Equations, width: int) -> None:
-        self.tape, self.proportional = Tape.shortest(equations), equations.proportional.tolist()
-        self.record = run_type(equations.system)
-        types = [POINTER, LONG, DOUBLE, POINTER, LONG, POINTER, POINTER, LONG]
+        self.equations, self.tape = equations, Tape.of(equations)
+        self.record, self.size = run_type(equations.system), len(equations.rates)
+        self.floored = np.flatnonzero(~equations.proportional[: equations.populations]).tolist()
+        types = [POINTER, LONG, DOUBLE, POINTER, LONG, POINTER, LONG, POINTER, LONG]
         code = self.code = Code("advance", types, width)
-        runs, blocks, tolerance, self.times, samples, self.states, self.turns, kept = code.arguments
+        runs, blocks, tolerance, self.times, samples, self.states, logs, self.turns, kept = (
+            code.arguments
+        )
         self.tolerance, self.samples, self.turns_kept = map(code.spread, (tolerance, samples, kept))
-        vectors = Slots(code, code.ir.bitcast(runs, code.doubles.as_pointer()))
+        self.logarithms = code.spread(logs) > 0
         with code.count(0, blocks) as block:
-            self.run = Slots(code, vectors.at(code.ir.mul(block, LONG(self.record.itemsize // 8))))
-            self.series = Series(code, self.tape, self._read_all("values"))
+            self.run = Slots(code, runs).beyond(code.ir.mul(block, LONG(self.record.itemsize // 8)))
             self.next_time = code.reserve(1)
             self.next_time[0] = code.gather(self.times, self["samples"])
-            with code.while_any(self._running) as running:
-                self._step(running)
+            with code.while_any(self._running):
+                self._rescale()
+                with code.while_any(self._running, unless=self._out_of_range) as running:
+                    self._step(running)
         code.ir.ret_void()
 
     def __getitem__(self, field: str) -> Lanes:
@@ -60,91 +73,161 @@ class Kernel:
     def _read_all(self, field: str) -> list[Lanes]:
         return [self.run[self._offset(field) + i] for i in range(self.record[field].shape[0])]
 
+    def _write(self, field: str, i: int, value: Lanes, where: Lanes) -> None:
+        place = self._offset(field) + i
+        self.run[place] = where.choose(value, self.run[place])
+
     def _running(self) -> Lanes:
         unfinished = (self["time"] < self["end"]) & (self["steps"] < self["pause_at"])
         return unfinished & self["stop"].equals(Stop.NONE)
 
+    def _out_of_range(self) -> Lanes:
+        pairs = zip(self._read_all("mantissa"), self._read_all("depth"), strict=True)
+        out = [(abs(m) < SMALLEST_MANTISSA) | ((abs(m) >= 1) & (depth > 0)) for m, depth in pairs]
+        return reduce(or_, out[: self.equations.populations]) & self._running()
+
+    def _rescale(self) -> None:
+        """Bring the depths up to date, and compute all that stays the same until they change."""
+        code, scaled, count = self.code, self.equations.scaled, self.equations.populations
+        symbols = (*scaled.sizes.variables, *scaled.sizes.parameters)
+
+        def known() -> dict[object, Lanes]:
+            sizes = self._read_all("depth")[:count] + self._read_all("mantissa")[:count]
+            return dict(zip(symbols, sizes + self._read_all("values"), strict=True))
+
+        due, floors = self._out_of_range(), self._read_all("floor")
+        with code.if_any(due):
+            new = evaluate(code, scaled.next_depths, known())
+            for i, (m, old) in enumerate(
+                zip(self._read_all("mantissa")[:count], self._read_all("depth"), strict=False)
+            ):
+                depth = (floors[i] > -math.inf).choose(new[i], 0) if i in self.floored else new[i]
+                self._write(
+                    "mantissa",
+                    i,
+                    m * code.library("exp2", (depth - old) * DEPTH_BITS),
+                    due & (old < ABSENT),
+                )
+                self._write("depth", i, depth, due & (old < ABSENT))
+        self.scales = [
+            (depth <= DEEPEST_VISIBLE).choose(code.library("exp2", depth * -DEPTH_BITS), 0)
+            for depth in self._read_all("depth")[:count]
+        ]
+        factors = evaluate(code, scaled.factors, known())
+        self.series = Series(code, self.tape, self._read_all("values") + factors)
+
     def _step(self, running: Lanes) -> None:
         time, end, longest = self["time"], self["end"], self["longest_step"]
-        self.scales = [self._scale(depth) for depth in self._read_all("depth")]
-        self.polynomials = self.series.expand([*self._read_all("mantissa"), time], self.scales)[
-            : len(self.scales)
-        ]
+        start, instant = self._read_all("mantissa"), time * TIME_RESOLUTION
+        self.polynomials = self.series.expand(self._timed(start, time))[: self.size]
+        errors = [self._error(i, instant) for i in range(self.size)]
+        switches = self._switches(self._timed(start, time))
 
-        # A component that passes through zero is known no better than the clock allows.
-        errors = [
-            (abs(x[1]).times_plus(time * TIME_RESOLUTION, abs(x[0])) + TINY) * self.tolerance
-            for x in self.polynomials
-        ]
-        wanted = self._step_size(errors).at_most(longest)
+        resolved = [*zip(self.polynomials, errors, strict=True), *switches]
+        finite = reduce(and_, (abs(x[-1]) < math.inf for x, _ in resolved))
+        for x in map(self.series.coefficients, self.tape.sentinels):
+            resolved.append(
+                (x, (abs(x[-1]) < math.inf).choose(abs(x[0]) * SENTINEL_TOLERANCE, math.inf))
+            )
+        wanted = _step_size(resolved).at_most(longest)
+        stop = finite.choose((wanted <= instant).choose(Stop.STALLED, 0), Stop.NO_SERIES)
+        going = running & stop.equals(Stop.NONE)
+
+        if guards := [guard for guard, _ in switches] + self._floor_guards(errors):
+            reach = first_root(guards, wanted.at_most(end - time), going)
+            wanted = (reach < end - time).choose(reach.at_least(instant * 2), wanted)
         arrival = (time + wanted).at_most(end)
         h = arrival - time
         ends = [horner_with_slope(x, h) for x in self.polynomials]
         mantissas = [value for value, _ in ends]
-        slopes, faithful = self._check(ends, errors, h)
+        slopes, faithful = self._check(ends, errors, h, arrival)
 
-        finite = reduce(and_, (abs(x[ORDER]) < math.inf for x in self.polynomials))
-        stop = finite.choose(
-            (wanted <= time * TIME_RESOLUTION).choose(Stop.STALLED, 0), Stop.NO_SERIES
-        )
-        accepted = running & stop.equals(Stop.NONE) & faithful
+        accepted = going & faithful
         self._write_samples(accepted, arrival)
         self._write_turn(accepted, h, slopes)
+        for i in self.floored:
+            floor = self._read_all("floor")[i]
+            crossed = accepted & (start[i] >= floor) & (mantissas[i] < floor - TINY)
+            stop = crossed.choose(Stop.COLLAPSE, stop)
         self._move(accepted, mantissas)
         self["time"] = accepted.choose(arrival, time)
         self["longest_step"] = running.choose(faithful.choose(longest * 2, h * 0.25), longest)
         self["stop"] = running.choose(stop, self["stop"])
         self["steps"] = self["steps"] + running.choose(1, 0)
 
-    def _scale(self, depth: Lanes) -> Lanes:
-        scale = self.code.lift(0)
-        for level in range(DEEPEST_VISIBLE + 1):
-            scale = depth.equals(level).choose(2.0 ** (-DEPTH_BITS * level), scale)
-        return scale
+    def _timed(self, mantissas: list[Lanes], time: Lanes) -> list[Lanes]:
+        return [*mantissas, time] if self.equations.system.forced else mantissas
 
     def _scaled(self, mantissas: list[Lanes]) -> list[Lanes]:
-        return [m * scale for m, scale in zip(mantissas, self.scales, strict=True)]
+        populations = [m * scale for m, scale in zip(mantissas, self.scales, strict=False)]
+        return populations + mantissas[len(populations) :]
 
-    def _step_size(self, errors: list[Lanes]) -> Lanes:
-        """The h at which the last two terms are within each component's allowed error."""
-        sizes = []
-        for k in (ORDER - 1, ORDER):
-            ratios = (error / abs(x[k]) for error, x in zip(errors, self.polynomials, strict=True))
-            sizes.append(reduce(Lanes.at_most, ratios).rough_root(k))
-        return sizes[0].at_most(sizes[1])
+    def _error(self, i: int, instant: Lanes) -> Lanes:
+        """A component at zero is known no better than the clock allows.
+
+        After a switch it may leave zero like a high power of time, so every term counts.
+        """
+        abrupt = self.tape.switches and not self.equations.proportional[i]
+        size = horner([abs(c) for c in self.polynomials[i][: None if abrupt else 2]], instant)
+        return (size + TINY) * self.tolerance
+
+    def _switches(self, start: list[Lanes]) -> list[tuple[list[Lanes], Lanes]]:
+        """For each, a series that is positive until just past it, and its allowed error."""
+        first, found = self.series.first, []
+        nudged = self.series.values(_nudged(start, PAST), first) if self.tape.switches else {}
+        for switch in self.tape.switches:
+            size, sign = _size(switch, first), (first[switch] >= 0).choose(1, -1)
+            margin = size.times_plus(ROUNDING, abs(nudged[switch] - first[switch]) + JUST_PAST)
+            value, *rest = (c * sign for c in self.series.coefficients(switch))
+            found.append(([value + margin, *rest], size.times_plus(self.tolerance, margin)))
+        return found
+
+    def _floor_guards(self, errors: list[Lanes]) -> list[list[Lanes]]:
+        floors, series = self._read_all("floor"), self.polynomials
+        return [
+            [series[i][0] - floors[i] + errors[i] + JUST_PAST, *series[i][1:]] for i in self.floored
+        ]
 
     def _check(
-        self, ends: list[tuple[Lanes, Lanes]], errors: list[Lanes], h: Lanes
+        self, ends: list[tuple[Lanes, Lanes]], errors: list[Lanes], h: Lanes, arrival: Lanes
     ) -> tuple[list[Lanes], Lanes]:
         """The slopes at the end of the step, and whether the polynomials still obey the equation.
 
         A series cannot see a sharp switch ahead, or a term beyond a gap, as in x' = 1 - x^20.
         """
-        state = [value for value, _ in ends]
-        slopes = self.series.slopes([*state, self["time"] + h])[: len(state)]
-        nudges = ROUNDING * np.sqrt(np.arange(1, len(state) + 1))  # unequal, so as not to cancel
-        nudged = self.series.slopes(
-            [x * (1 + e) for x, e in zip(state, nudges, strict=True)]
-            + [(self["time"] + h) * (1 + ROUNDING)]
+        state = self._timed([value for value, _ in ends], arrival)
+        exact, nudged = (
+            self.series.values(each, self.series.first)
+            for each in (state, _nudged(state, ROUNDING))
         )
         tests = []
         for i, (value, slope) in enumerate(ends):
-            allowed = errors[i] * DEFECT_ALLOWED
-            if self.proportional[i]:
+            node, allowed = self.tape.slopes[i], errors[i] * DEFECT_ALLOWED
+            if self.equations.proportional[i]:
                 tests.append(value * self.polynomials[i][0] >= 0)
             else:
-                allowed = abs(nudged[i] - slopes[i]).times_plus(h, allowed)
-            tests.append(abs(slopes[i] - slope) * h <= allowed)
+                noise = _size(node, exact).times_plus(ROUNDING, abs(nudged[node] - exact[node]))
+                allowed = noise.times_plus(h, allowed)
+            tests.append(abs(exact[node] - slope) * h <= allowed)
             tests.append(abs(value) < math.inf)
-        return slopes, reduce(and_, tests)
+        return [exact[node] for node in self.tape.slopes[: self.size]], reduce(and_, tests)
 
     def _write_samples(self, accepted: Lanes, arrival: Lanes) -> None:
         with self.code.while_any(lambda: accepted & (self.next_time[0] <= arrival)) as due:
             h = due.choose(self.next_time[0] - self["time"], 0)
-            state = self._scaled([horner(x, h) for x in self.polynomials])
-            self.code.scatter(self.states, self["row"] * self.samples + self["samples"], state, due)
+            point = [horner(x, h) for x in self.polynomials]
+            place = self["row"] * self.samples + self["samples"]
+            self.code.scatter(self.states, place, self._scaled(point), due)
+            with self.code.if_any(self.logarithms):
+                pairs = zip(self._present(point), self._read_all("depth"), strict=True)
+                logs = [self.code.library("log", abs(m)) - depth * LOG_DEPTH for m, depth in pairs]
+                self.code.scatter(self.states, place, logs, due)
             self["samples"] = self["samples"] + due.choose(1, 0)
             self.next_time[0] = self.code.gather(self.times, self["samples"])
+
+    def _present(self, mantissas: list[Lanes]) -> list[Lanes]:
+        pairs = zip(mantissas, self._read_all("depth"), strict=True)
+        return [(depth < ABSENT).choose(m, 0) for m, depth in pairs]
 
     def _write_turn(self, accepted: Lanes, h: Lanes, slopes: list[Lanes]) -> None:
         """Where the watched component's slope changed sign, find the moment by Newton's method."""
@@ -157,38 +240,43 @@ class Kernel:
         before, after = pick([x[1] for x in self.polynomials]), pick(slopes)
         rising = before > 0
         turned = accepted & ((rising & (after <= 0)) | ((before < 0) & (after >= 0)))
-        with code.ir.if_then(turned.any()):
+        with code.if_any(turned):
             slope = [pick([x[k] for x in self.polynomials]) * k for k in range(1, ORDER + 1)]
-            search = code.reserve(3)
-            search[0], search[1], search[2] = 0, h * before / (before - after), h
-            with code.count(0, NEWTON_STEPS):
-                guess = search[1]
-                value, curvature = horner_with_slope(slope, guess)
-                past = (value > 0) ^ rising
-                low, high = past.choose(search[0], guess), past.choose(guess, search[2])
-                newton = guess - value / curvature
-                inside = (newton >= low) & (newton <= high)
-                search[0], search[2] = low, high
-                search[1] = inside.choose(newton, (low + high) * 0.5)
-            point = [horner(x, search[1]) for x in self.polynomials] + self._read_all("depth")
+            moment = root(slope, h, after, turned, NEWTON_STEPS)
+            point = self._present([horner(x, moment) for x in self.polynomials])
+            depths = [(depth < ABSENT).choose(depth, 0) for depth in self._read_all("depth")]
             count, kept = self["turns"], self.turns_kept
             slot = self["row"] * kept + count - (count / kept).floor() * kept
-            record = [self["time"] + search[1], rising.choose(1, 0), *point]
+            record = [self["time"] + moment, rising.choose(1, 0), *point, *depths]
             code.scatter(self.turns, slot, record, turned)
             self["turns"] = count + turned.choose(1, 0)
 
     def _move(self, accepted: Lanes, mantissas: list[Lanes]) -> None:
+        lows, highs = self._read_all("low"), self._read_all("high")
         for i, (new, state) in enumerate(zip(mantissas, self._scaled(mantissas), strict=True)):
-            size, depth = abs(new), self.run[self._offset("depth") + i]
-            if self.proportional[i]:
-                sinks, rises = (size < 2.0**-DEPTH_BITS) & (size > 0), (size >= 1) & (depth > 0)
-                new = new * sinks.choose(2.0**DEPTH_BITS, rises.choose(2.0**-DEPTH_BITS, 1))
-                depth = depth + sinks.choose(1, rises.choose(-1, 0))
-            else:
-                new = (size < TINY).choose(0, new)
-            low, high = (self.run[self._offset(field) + i] for field in ("low", "high"))
-            fields = {"mantissa": new, "depth": depth}
-            fields |= {"low": low.at_most(state), "high": high.at_least(state)}
-            for field, value in fields.items():
-                place = self._offset(field) + i
-                self.run[place] = accepted.choose(value, self.run[place])
+            kept = new if self.equations.proportional[i] else (abs(new) < TINY).choose(0, new)
+            self._write("mantissa", i, kept, accepted)
+            self._write("low", i, lows[i].at_most(state), accepted)
+            self._write("high", i, highs[i].at_least(state), accepted)
+
+
+def _step_size(resolved: list[tuple[list[Lanes], Lanes]]) -> Lanes:
+    """The h at which each series' last two terms are within its error (Jorba and Zou 2005)."""
+    ratios: dict[int, Lanes] = {}
+    for x, error in resolved:
+        for k in (len(x) - 2, len(x) - 1):
+            ratios[k] = ratios.get(k, error.code.lift(math.inf)).at_most(error / abs(x[k]))
+    return reduce(Lanes.at_most, (ratio.rough_root(k) for k, ratio in ratios.items()))
+
+
+def _nudged(state: list[Lanes], amount: float) -> list[Lanes]:
+    """Unequally, so that the changes do not cancel."""
+    return [x * (1 + amount * math.sqrt(i)) for i, x in enumerate(state, 1)]
+
+
+def _size(node: Node, values: dict[Node, Lanes]) -> Lanes:
+    """Of its terms, before they cancel."""
+    if node.constant or node.kind not in ("sum", "product"):
+        return abs(values[node])
+    sizes = [_size(operand, values) for operand in node.operands]
+    return dot(list(zip(sizes[::2], sizes[1::2], strict=True)))

@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 
 DOUBLE, LONG, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
-POINTER = DOUBLE.as_pointer()
+POINTER = ir.PointerType()
 BITS_OF_ONE = 1023 << 52
 LIBRARY_PREFIX = "foodchain_"  # hides C's functions from LLVM, which would rewrite the calls
 
@@ -82,10 +82,13 @@ class Slots:
         self.code, self.pointer = code, pointer
 
     def at(self, index: Any) -> ir.Value:
-        return self.code.ir.gep(self.pointer, [LONG(index) if isinstance(index, int) else index])
+        return self.code.offset(self.pointer, index, self.code.doubles)
+
+    def beyond(self, index: Any) -> "Slots":
+        return Slots(self.code, self.at(index))
 
     def __getitem__(self, index: Any) -> Lanes:
-        return Lanes(self.code, self.code.ir.load(self.at(index), align=8))
+        return Lanes(self.code, self.code.ir.load(self.at(index), align=8, typ=self.code.doubles))
 
     def __setitem__(self, index: Any, value: Lanes | float) -> None:
         self.code.ir.store(self.code.lift(value).ir, self.at(index), align=8)
@@ -97,7 +100,7 @@ class Code:
     def __init__(self, name: str, arguments: list[ir.Type], width: int) -> None:
         self.width, self.module = width, ir.Module()
         self.doubles, self.longs = ir.VectorType(DOUBLE, width), ir.VectorType(LONG, width)
-        function = self.declare(name, ir.VoidType(), [*arguments, self.doubles.as_pointer()])
+        function = self.declare(name, ir.VoidType(), [*arguments, POINTER])
         *self.arguments, scratch = function.args
         scratch.add_attribute("noalias")
         self.ir = ir.IRBuilder(function.append_basic_block())
@@ -109,7 +112,11 @@ class Code:
 
     def reserve(self, count: int) -> Slots:
         self.scratch_used += count
-        return Slots(self, self.scratch.at(self.scratch_used - count))
+        return self.scratch.beyond(self.scratch_used - count)
+
+    def offset(self, pointer: ir.Value, index: Any, element: ir.Type = DOUBLE) -> ir.Value:
+        index = LONG(index) if isinstance(index, int) else index
+        return self.ir.gep(pointer, [index], source_etype=element)
 
     def lift(self, value: Lanes | float) -> Lanes:
         return value if isinstance(value, Lanes) else Lanes(self, self.doubles(float(value)))
@@ -125,24 +132,31 @@ class Code:
         return Lanes(self, self.ir.call(function, [self.lift(x).ir for x in operands]))
 
     def library(self, name: str, *operands: Lanes) -> Lanes:
-        """A function of the C library, lane by lane."""
-        function = self.declare(LIBRARY_PREFIX + name, DOUBLE, [DOUBLE] * len(operands))
-        lanes = zip(*(self._split(x.ir) for x in operands), strict=True)
-        return self._joined([self.ir.call(function, lane) for lane in lanes])
+        """A function of the C library, lane by lane. Those calls are written out only once."""
+        wrapper = self.declare(f"each_{name}", self.doubles, [self.doubles] * len(operands))
+        if wrapper.is_declaration:
+            caller, self.ir = self.ir, ir.IRBuilder(wrapper.append_basic_block())
+            function = self.declare(LIBRARY_PREFIX + name, DOUBLE, [DOUBLE] * len(operands))
+            lanes = zip(*map(self._split, wrapper.args), strict=True)
+            self.ir.ret(self._joined([self.ir.call(function, lane) for lane in lanes]).ir)
+            self.ir = caller
+        return Lanes(self, self.ir.call(wrapper, [x.ir for x in operands]))
 
     def gather(self, array: ir.Value, index: Lanes) -> Lanes:
         places = self._split(self.ir.fptosi(index.ir, self.longs))
-        return self._joined([self.ir.load(self.ir.gep(array, [place])) for place in places])
+        return self._joined(
+            [self.ir.load(self.offset(array, place), typ=DOUBLE) for place in places]
+        )
 
     def scatter(self, array: ir.Value, index: Lanes, record: list[Lanes], where: Lanes) -> None:
         """array[index, :] = record, in the chosen lanes."""
-        discard = self.ir.bitcast(self.reserve(len(record)).pointer, POINTER)
+        discard = self.reserve(len(record)).pointer
         places = self._split(self.ir.fptosi((index * len(record)).ir, self.longs))
         columns = zip(*(self._split(field.ir) for field in record), strict=True)
         for place, wanted, fields in zip(places, self._split(where.ir), columns, strict=True):
-            target = self.ir.select(wanted, self.ir.gep(array, [place]), discard)
+            target = self.ir.select(wanted, self.offset(array, place), discard)
             for offset, field in enumerate(fields):
-                self.ir.store(field, self.ir.gep(target, [LONG(offset)]))
+                self.ir.store(field, self.offset(target, offset))
 
     @contextmanager
     def count(self, first: int, beyond: Any) -> Iterator[ir.Value]:
@@ -159,14 +173,22 @@ class Code:
         self.ir.position_at_end(after)
 
     @contextmanager
-    def while_any(self, condition: Callable[[], Lanes]) -> Iterator[Lanes]:
+    def while_any(
+        self, condition: Callable[[], Lanes], unless: Callable[[], Lanes] | None = None
+    ) -> Iterator[Lanes]:
+        """A loop that also ends after a pass that leaves any lane meeting `unless`."""
         test, body, after = self._blocks()
         holds = condition()
         self.ir.cbranch(holds.any(), body, after)
         self.ir.position_at_end(body)
         yield holds
-        self.ir.branch(test)
+        self.ir.cbranch(unless().any() if unless else BIT(0), after, test)
         self.ir.position_at_end(after)
+
+    @contextmanager
+    def if_any(self, condition: Lanes) -> Iterator[None]:
+        with self.ir.if_then(condition.any()):
+            yield
 
     def _blocks(self) -> list[ir.Block]:
         blocks = [self.ir.append_basic_block() for _ in range(3)]

@@ -1,4 +1,4 @@
-"""The Taylor coefficients of a solution, by recurrence.
+"""The Taylor coefficients of a solution, by recurrence (Moore 1966; Jorba and Zou 2005).
 
 Write a[k] for the coefficient of h^k in a(t + h). Each operation finds its own k-th coefficient
 from those of its operands up to k, and from its own below k:
@@ -13,8 +13,11 @@ The differential equation closes the loop, giving the next coefficient of each u
 """
 
 import math
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
+
+import sympy as sp
 
 from foodchain.numerics.integration.taylor.lanes import LONG, Code, Lanes
 from foodchain.numerics.integration.taylor.tape import Node, Tape
@@ -34,22 +37,26 @@ class Series:
         for node in tape.nodes:
             if node.kind == "parameter":
                 self.constants[node] = values[int(node.source)]
-            elif node.kind not in ("scale", "mantissa") and {*node.operands} <= {*self.constants}:
-                self.constants[node] = self._value(node, self.constants)
+            elif node.constant:
+                self.constants[node] = self._value(node, self.constants, self.constants)
         self.unrolled = tape.convolutions <= MOST_UNROLLED_CONVOLUTIONS
 
-    def slopes(self, mantissas: list[Lanes]) -> list[Lanes]:
-        """Their derivatives, at the scales of the latest expansion."""
-        values = self._values(mantissas)
-        return [values[node] for node in self.tape.slopes]
+    def values(
+        self, mantissas: list[Lanes], branches: dict[Node, Lanes] | None = None
+    ) -> dict[Node, Lanes]:
+        """Of every node. Kinks take the side that they take in `branches`, if that is given."""
+        values = dict(self.constants)
+        for node in self.varying:
+            if node.kind == "mantissa":
+                values[node] = mantissas[int(node.source)]
+            else:
+                values[node] = self._value(node, values, branches or values)
+        return values
 
-    def expand(self, mantissas: list[Lanes], scales: list[Lanes]) -> list[list[Lanes]]:
-        """Each mantissa's coefficients, to ORDER. The state is mantissa times scale."""
-        self.scales = scales
-        self.first = self._values(mantissas)
-        self.solution = [
-            self._new_series(mantissa) for mantissa in mantissas[: len(self.tape.slopes)]
-        ]
+    def expand(self, mantissas: list[Lanes]) -> list[list[Lanes]]:
+        """Each mantissa's coefficients, to ORDER."""
+        self.first = self.values(mantissas)
+        self.solution = [self._new_series(mantissa) for mantissa in mantissas]
         self.terms = {node: self._new_series(self.first[node]) for node in self.varying}
         self.weighted = {n: self._new_series(self.first[n]) for n in self.varying if n.outer_slope}
         self._integrate(0)
@@ -61,16 +68,11 @@ class Series:
                 self._extend(k)
         return [[series[k] for k in range(ORDER + 1)] for series in self.solution]
 
-    def _values(self, mantissas: list[Lanes]) -> dict[Node, Lanes]:
-        values, leaves = dict(self.constants), {"mantissa": mantissas, "scale": self.scales}
-        for node in self.tape.nodes:
-            if node.kind in leaves:
-                values[node] = leaves[node.kind][int(node.source)]
-            elif node not in values:
-                values[node] = self._value(node, values)
-        return values
+    def coefficients(self, node: Node) -> list[Lanes]:
+        """Those of the latest expansion. There is one fewer than for a mantissa."""
+        return [self.terms[node][k] for k in range(ORDER)]
 
-    def _value(self, node: Node, known: dict[Node, Lanes]) -> Lanes:
+    def _value(self, node: Node, known: dict[Node, Lanes], branches: dict[Node, Lanes]) -> Lanes:
         operands = [known[operand] for operand in node.operands]
         match node.kind:
             case "number":
@@ -81,6 +83,8 @@ class Series:
                 return operands[0] * operands[1]
             case "quotient":
                 return operands[0] / operands[1]
+            case "select":
+                return (branches[node.operands[0]] >= 0).choose(*operands[1:])
             case "sqrt":
                 return self.code.intrinsic("sqrt", *operands)
         return self.code.library(node.kind, *operands)
@@ -97,6 +101,9 @@ class Series:
         if node.kind == "sum":
             pairs = zip(node.operands[::2], node.operands[1::2], strict=True)
             return dot([(first[weight], terms[a][k]) for weight, a in pairs if not a.constant])
+        if node.kind == "select":
+            switch, *sides = node.operands
+            return (first[switch] >= 0).choose(*(0 if a.constant else terms[a][k] for a in sides))
         a, b = node.operands[0], node.operands[-1]
         if node.kind == "product":
             if a.constant or b.constant:
@@ -149,6 +156,16 @@ class Series:
         return value * (1 / k if isinstance(k, int) else self.code.lift(1) / self._as_float(k))
 
 
+def evaluate(
+    code: Code, expressions: Sequence[sp.Expr], known: dict[sp.Symbol, Lanes]
+) -> list[Lanes]:
+    """The values alone, of expressions in the known symbols."""
+    tape = Tape((), list(known))
+    nodes = [tape.node(expression) for expression in expressions]
+    values = Series(code, tape, list(known.values())).constants
+    return [values[node] for node in nodes]
+
+
 def _mirrored(a: Any, b: Any, k: int) -> Lanes:
     """(a·b)[k] at half the cost, where b = c + d·a as in x·(1 - x): the inner terms pair up."""
     inner = dot([(a[j], b[k - j]) for j in range((k - 1) // 2, 0, -1)])
@@ -159,15 +176,3 @@ def _mirrored(a: Any, b: Any, k: int) -> Lanes:
 def dot(pairs: list[tuple[Lanes, Lanes]]) -> Lanes:
     (a, b), *rest = pairs
     return reduce(lambda total, pair: pair[0].times_plus(pair[1], total), rest, a * b)
-
-
-def horner(coefficients: list[Lanes], h: Lanes) -> Lanes:
-    return reduce(lambda total, term: total.times_plus(h, term), reversed(coefficients))
-
-
-def horner_with_slope(coefficients: list[Lanes], h: Lanes) -> tuple[Lanes, Lanes]:
-    slope = coefficients[-1]
-    value = slope.times_plus(h, coefficients[-2])
-    for term in reversed(coefficients[:-2]):
-        slope, value = slope.times_plus(h, value), value.times_plus(h, term)
-    return value, slope

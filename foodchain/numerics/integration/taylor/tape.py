@@ -1,23 +1,23 @@
 """A right-hand side as a list of elementary operations, each after its operands.
 
-The unknowns are the mantissas m, where x = scale·m and the scale is fixed for the step (see
-`runs`). For a proportional component m' = m·rate, and m can either multiply the whole rate or go
-into each of its terms. The second lets predator and prey share the work of their common term.
+The unknowns are the mantissas m (see `scales`), and time if the system is forced. For a
+proportional component m' = m·rate, and m can either multiply the whole rate or go into each of
+its terms. The second lets predator and prey share the work of their common term.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import sympy as sp
 
+from foodchain.model.system import rebuilt
 from foodchain.numerics.integration.runs import Equations
+from foodchain.numerics.integration.scales import Shared
 
-FUNCTIONS = ("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")
-LARGEST_MULTIPLIED_POWER = 64
-
-
-class Unsupported(Exception):
-    """The expression has no Taylor series that we can generate."""
+FUNCTIONS: tuple[str, ...] = ("exp", "exp2", "expm1", "log", "log1p", "sin", "cos", "tan", "atan")
+FUNCTIONS += ("sinh", "cosh", "tanh")
+LARGEST_MULTIPLIED_POWER = 100  # the parser's limit; unlike pow, a product has a series at zero
 
 
 @dataclass(eq=False)
@@ -25,8 +25,9 @@ class Node:
     """One operation. Its `kind` is a function's name, or one of these:
 
     number                       `source` is the value
-    parameter, scale, mantissa   `source` is the index
+    parameter, mantissa          `source` is the index
     sum                          operands are weight, term, weight, term…; weights are constant
+    select                       operands are switch, a, b: a if the switch is ≥ 0, and else b
     product, quotient, pow, sqrt
     """
 
@@ -45,38 +46,48 @@ class Node:
 
 
 class Tape:
-    def __init__(self, equations: Equations, distribute: bool) -> None:
-        system = equations.system.clocked
+    def __init__(self, variables: Sequence[sp.Symbol], parameters: Sequence[sp.Symbol]) -> None:
         self._operations: dict[tuple[object, ...], Node] = {}
-        self._seen = {p: self._add("parameter", source=i) for i, p in enumerate(system.parameters)}
-        self._mantissas = {
-            x: self._add("mantissa", source=i) for i, x in enumerate(system.variables)
-        }
-        self._scales: dict[sp.Expr, Node] = {}
-        self.slopes = []
-        for i, x in enumerate(system.variables):
-            if x in equations.system.variables and equations.proportional[i]:
-                self._scales[x] = self._add("scale", source=i)
-            else:
-                self._seen[x] = self._mantissas[x]
-        for x, slope in zip(system.variables, (*equations.slopes, sp.S.One), strict=False):
-            if x not in self._scales:
-                self.slopes.append(self._node(slope))
-            elif distribute:
-                self.slopes.append(self._sum(slope, self._mantissas[x]))
-            else:
-                self.slopes.append(self._product([self._mantissas[x], self._node(slope)]))
+        self._seen = {p: self._add("parameter", source=i) for i, p in enumerate(parameters)}
+        self._seen |= {x: self._add("mantissa", source=i) for i, x in enumerate(variables)}
+        self._variables = variables
+        self.slopes: list[Node] = []
+        self.sentinels: list[Node] = []  # series that the step must resolve: see `pulses`
 
     @classmethod
-    def shortest(cls, equations: Equations) -> "Tape":
-        return min((cls(equations, way) for way in (False, True)), key=lambda t: t.convolutions)
+    def of(cls, equations: Equations) -> "Tape":
+        tapes = (cls._of(equations, distribute) for distribute in (False, True))
+        return min(tapes, key=lambda tape: tape.convolutions)
+
+    @classmethod
+    def _of(cls, equations: Equations, distribute: bool) -> "Tape":
+        scaled, clocked = equations.scaled, equations.system.clocked
+        tape = cls(clocked.variables, scaled.system.parameters)
+        for x, slope, rate in zip(clocked.variables, scaled.slopes, equations.rates, strict=False):
+            if rate is None:
+                tape.slopes.append(tape.node(slope))
+            elif distribute:
+                tape.slopes.append(tape._sum(slope, tape.node(x)))
+            else:
+                tape.slopes.append(tape._product([tape.node(x), tape.node(slope)]))
+        if equations.system.forced:
+            tape.slopes.append(tape.node(sp.S.One))
+        tape.sentinels = [
+            tape._add("quotient", tape.node(sp.S.One), tape.node(g)) for g in scaled.gates
+        ]
+        return tape
 
     @property
     def convolutions(self) -> int:
         """The operations whose cost grows as the square of the order."""
-        return sum(
-            not node.constant and node.kind not in ("sum", "mantissa") for node in self.nodes
-        )
+        cheap = ("sum", "mantissa", "select")
+        return sum(not node.constant and node.kind not in cheap for node in self.nodes)
+
+    @property
+    def switches(self) -> list[Node]:
+        """The series whose changes of sign end a step."""
+        found = (node.operands[0] for node in self.nodes if node.kind == "select")
+        return [node for node in dict.fromkeys(found) if not node.constant]
 
     @property
     def nodes(self) -> list[Node]:
@@ -88,66 +99,69 @@ class Tape:
         node = Node(kind, operands, source, constant, height)
         return self._operations.setdefault((kind, source, *operands), node)
 
-    def _node(self, expression: sp.Expr) -> Node:
+    def node(self, expression: sp.Expr) -> Node:
         if expression not in self._seen:
             self._seen[expression] = self._translate(expression)
         return self._seen[expression]
 
     def _translate(self, expression: sp.Expr) -> Node:
         if expression.is_number:
-            if not expression.is_extended_real:
-                raise Unsupported(expression)
             return self._add("number", source=float(expression))
-        if expression.is_Add or expression.is_Mul or expression.is_Symbol:
+        if expression.is_Add or expression.is_Mul:
             return self._sum(expression)
         if expression.is_Pow:
             return self._power(*expression.args)
+        if isinstance(expression, Shared):
+            return self.node(expression.args[0])
+        if isinstance(expression, sp.Heaviside):
+            return self._add("select", *map(self.node, (expression.args[0], sp.S.One, sp.S.Zero)))
+        if isinstance(expression, sp.Min | sp.Max):
+            first, rest = expression.args[0], rebuilt(expression, *expression.args[1:])
+            lead = first - rest if isinstance(expression, sp.Max) else rest - first
+            return self._add("select", *map(self.node, (lead, first, rest)))
         if (name := type(expression).__name__) not in FUNCTIONS:
-            raise Unsupported(name)
+            raise NotImplementedError(f"no series for {name}")
         # Known before its derivative is read, since that may refer back to it: sin, cos, -sin.
-        node = self._seen[expression] = self._add(name, self._node(expression.args[0]))
+        node = self._seen[expression] = self._add(name, self.node(expression.args[0]))
         if not node.constant:
-            node.outer_slope = self._node(expression.fdiff())
+            node.outer_slope = self.node(expression.fdiff())
         return node
 
     def _sum(self, expression: sp.Expr, *multipliers: Node) -> Node:
         pairs = [self._weighted(term, multipliers) for term in sp.Add.make_args(expression)]
-        if len(pairs) == 1 and pairs[0][0] is self._node(sp.S.One):
+        if len(pairs) == 1 and pairs[0][0] is self.node(sp.S.One):
             return pairs[0][1]
         pairs.sort(key=lambda pair: pair[1].height)  # the terms that are ready first, first
         return self._add("sum", *(node for pair in pairs for node in pair))
 
     def _weighted(self, term: sp.Expr, multipliers: tuple[Node, ...]) -> tuple[Node, Node]:
         """A product as its constant weight and the rest."""
-        weights, above, below = [], list(multipliers), []
+        weights, above, below = list[Node](), list(multipliers), []
         for factor in sp.Mul.make_args(term):
-            if factor in self._scales:
-                weights.append(self._scales[factor])
-                above.append(self._mantissas[factor])
-            elif factor.is_Pow and factor.exp.is_negative and not self._is_constant(factor):
-                below.append(self._node(1 / factor))
+            if factor.is_Pow and factor.exp.is_negative and not self._is_constant(factor):
+                below.append(self.node(1 / factor))
             else:
-                (weights if self._is_constant(factor) else above).append(self._node(factor))
+                (weights if self._is_constant(factor) else above).append(self.node(factor))
         # A fixed order lets equal products be shared. Dividing first keeps x·y/(x + y) in range.
         above.sort(key=lambda node: (node.line.kind != "mantissa", node.line.source, node.height))
         first = reduce(lambda a, b: self._add("quotient", a, b), below, self._product(above[:1]))
         return self._product(weights), self._product([first, *above[1:]])
 
     def _is_constant(self, expression: sp.Expr) -> bool:
-        return expression.free_symbols.isdisjoint(self._mantissas)
+        return not (self._variables and expression.has(*self._variables))
 
     def _product(self, factors: list[Node]) -> Node:
-        return reduce(lambda a, b: self._add("product", a, b), factors or [self._node(sp.S.One)])
+        return reduce(lambda a, b: self._add("product", a, b), factors or [self.node(sp.S.One)])
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> Node:
         if not self._is_constant(exponent):
-            return self._node(sp.exp(exponent * sp.log(base), evaluate=False))
+            return self.node(sp.exp(exponent * sp.log(base), evaluate=False))
         if exponent.is_negative:
-            return self._add("quotient", self._node(sp.S.One), self._node(base**-exponent))
+            return self._add("quotient", self.node(sp.S.One), self.node(base**-exponent))
         if exponent.is_Integer and exponent <= LARGEST_MULTIPLIED_POWER:
             half = exponent // 2
-            return self._product([self._node(base**half), self._node(base ** (exponent - half))])
-        a, p = self._node(base), self._node(exponent)
+            return self._product([self.node(base**half), self.node(base ** (exponent - half))])
+        a, p = self.node(base), self.node(exponent)
         node = self._add("sqrt", a) if exponent == sp.S.Half else self._add("pow", a, p)
         if not node.constant:
             node.outer_slope = self._add("product", p, self._add("quotient", node, a))
