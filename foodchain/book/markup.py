@@ -1,8 +1,11 @@
 """Markdown for notebook outputs: escaped text, rounded numbers, and maths that wraps."""
 
+import html
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,8 +19,25 @@ LINE_WIDTH = 62  # characters that fit the page: wider fractions and matrices ar
 TIE_BREAK = 1 + 1e-9  # without it, round-off decides which way a number such as 0.125 rounds
 
 
+_MATHS = re.compile(r"(\$[^$]+\$)")
+_gatherers: list[list[tuple[str, str]]] = []
+
+
 def show(markdown: str, plain: str, extra: Mapping[str, Any] | None = None) -> None:
-    display({"text/markdown": markdown, "text/plain": plain, **(extra or {})}, raw=True)
+    if _gatherers and not extra:
+        _gatherers[-1].append((markdown, plain))
+    else:
+        display({"text/markdown": markdown, "text/plain": plain, **(extra or {})}, raw=True)
+
+
+@contextmanager
+def gathered() -> Iterator[list[tuple[str, str]]]:
+    """Collects the Markdown and the plain text that would be shown meanwhile."""
+    _gatherers.append([])
+    try:
+        yield _gatherers[-1]
+    finally:
+        _gatherers.pop()
 
 
 def show_equations(equations: Mapping[str, Any]) -> None:
@@ -59,6 +79,12 @@ def block(kind: str, paragraphs: Iterable[str], anchor: str = "") -> str:
     return "\n\n".join([opening, *filter(None, paragraphs), "</div>"])
 
 
+def fold(kind: str, heading: str, paragraphs: Iterable[str], anchor: str = "") -> str:
+    """As `block`, but closed to its heading."""
+    opening = f'<details class="{kind}"' + f' id="{anchor}"' * bool(anchor) + "><summary>"
+    return "\n\n".join([opening, heading, "</summary>", *filter(None, paragraphs), "</details>"])
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, [":--"] * len(header), *rows]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
@@ -66,7 +92,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def escape(text: str) -> str:
     """Text that stays text in Markdown, except for maths between dollar signs."""
-    parts = re.split(r"(\$[^$]+\$)", " ".join(str(text).split()))
+    parts = _MATHS.split(" ".join(str(text).split()))
     for i, part in enumerate(parts):
         if i % 2:
             part = part.replace(r"\|", r"\Vert ").replace("|", r"\vert ")
@@ -74,6 +100,23 @@ def escape(text: str) -> str:
         else:
             parts[i] = re.sub(r"[\\`*_\[\]<>|&$~{]", lambda found: f"&#{ord(found[0])};", part)
     return "".join(parts)
+
+
+def mathml(latex: str, block: bool = False) -> str:
+    return _converter().convert_with_local_state(latex, displaystyle=block)
+
+
+@cache
+def _converter() -> Any:
+    from math_core import LatexToMathML  # only a built site needs it
+
+    return LatexToMathML(fancy_error=False)
+
+
+def as_html(text: str) -> str:
+    """Text that stays text in HTML, except for maths between dollar signs."""
+    parts = enumerate(_MATHS.split(text))
+    return "".join(mathml(part[1:-1]) if i % 2 else html.escape(part) for i, part in parts)
 
 
 def slug(text: str) -> str:

@@ -48,7 +48,7 @@ def _arguments() -> _Arguments:
         for name, aliases, purpose in [
             ("analyse", ["analyze"], "find the equilibria, bifurcations and cycles"),
             ("simulate", [], "write a trajectory as CSV"),
-            ("export", [], "write the model for XPPAUT, SBML tools or a manuscript"),
+            ("export", [], "write the model for XPPAUT, SBML tools, a manuscript or a browser"),
         ]
     )
     for command, action in [(analyse, _analyse), (run, _simulate), (export, _export)]:
@@ -65,7 +65,8 @@ def _arguments() -> _Arguments:
     add("--json", action="store_true", help="write JSON in place of tables")
     run.add_argument("--until", required=True, metavar="TIME", help="the end of the run")
     run.add_argument("--step", metavar="TIME", help="between rows; by default, enough to plot")
-    export.add_argument("--to", required=True, choices=EXPORTERS, type=str.lower)
+    export.add_argument("--to", required=True, choices=[*EXPORTERS, "html"], type=str.lower)
+    export.add_argument("--until", metavar="TIME", help="for html: the end of the first run")
     return top
 
 
@@ -162,6 +163,12 @@ def _duration(text: str, option: str) -> float:
 
 
 def _export(options: argparse.Namespace) -> Results:
+    if options.to == "html":
+        from foodchain.plots.live.page import to_html  # the plots take a while to load
+
+        return to_html(_model(options), _duration(options.until or "100", "--until")), b""
+    if options.until is not None:
+        raise ModelError(f"--until has no meaning for {options.to}. Leave it out.")
     return EXPORTERS[options.to](_model(options)), b""
 
 

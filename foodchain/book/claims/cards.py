@@ -1,7 +1,7 @@
 """How claims, findings and the closing table show under a notebook's cells."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -10,7 +10,7 @@ import sympy as sp
 from foodchain.book.claims.evidence import Evidence
 from foodchain.book.ledger.records import MIME_TYPE, VERDICTS, Record, anchor_of
 from foodchain.book.ledger.weighing import summary
-from foodchain.book.markup import badge, block, escape, maths, show, table
+from foodchain.book.markup import badge, block, escape, fold, maths, show, table
 
 QUOTED_OPERATIONS = 30  # a longer formula would fill a line of the erratum, which links to it
 
@@ -25,11 +25,20 @@ def brief(expression: Any) -> str:
 
 
 def show_card(record: Record, opening: str, lines: Sequence[str]) -> None:
-    heading = f"{badge(record.verdict)}{_targets(record.formerly)} **{escape(record.ref)}**"
-    card = block(
-        f"claim {record.verdict}", [f"{heading} · {escape(opening)}", *lines], record.anchor
-    )
+    """Agreement takes one line, which opens on its evidence. Disagreement shows it."""
+    name = f"{badge(record.verdict)}{_targets(record.formerly)} **{escape(record.ref)}**"
+    heading, kind = f"{name} · {escape(opening)}", f"claim {record.verdict}"
+    if record.adverse or not lines:
+        card = block(kind, [heading, *lines], record.anchor)
+    else:
+        card = fold(kind, heading, lines, record.anchor)
     show(card, f"{record.ref}: {record.verdict} ({record.method})")
+
+
+def show_fold(title: str, records: Sequence[Record], contents: Sequence[tuple[str, str]]) -> None:
+    heading = f"{escape(title)} {_tally(records, badge)}".strip()
+    plain = "\n".join([title, *(plain for _, plain in contents)])
+    show(fold("fold", heading, (markdown for markdown, _ in contents)), plain)
 
 
 def show_statement(record: Record, notes: Sequence[tuple[str, Evidence]]) -> None:
@@ -49,7 +58,7 @@ def show_own_result(statement: str, evidence: Sequence[Evidence]) -> None:
     lines = [f"**Our result** · {escape(statement)}"]
     for item in evidence:
         lines += [escape(item.summary), *_folded_steps(item)]
-    show(block("claim", lines), f"Our result: {statement}")
+    show(block("claim ours", lines), f"Our result: {statement}")
 
 
 def show_numbers(
@@ -82,15 +91,25 @@ def show_consequences(cause: Record, others: Sequence[Record]) -> None:
 
 
 def show_ledger(records: Sequence[Record]) -> None:
-    counts = Counter(record.verdict for record in records)
-    tally = [(counts[verdict], verdict) for verdict in VERDICTS if counts[verdict]]
     rows = [[_link(r), badge(r.verdict), r.method, escape(r.cause)] for r in records]
-    heading = f"**{len(rows)} claims:** " + ", ".join(f"{n} {badge(v)}" for n, v in tally)
     listing = table(["Claim", "Verdict", "Rests on", "Follows from"], rows)
+    ledger = fold(
+        "fold closing", f"**All {len(rows)} claims:** {_tally(records, badge)}", [listing]
+    )
     overall = summary(records) if any(record.main for record in records) else ""
-    plain = f"{len(rows)} claims: " + ", ".join(f"{n} {verdict}" for n, verdict in tally)
     stored = {MIME_TYPE: {"records": [asdict(record) for record in records]}}
-    show(block("claim-table closing", [overall, heading, listing]), plain, stored)
+    show(
+        block("claim-table", [overall, ledger]),
+        f"{len(rows)} claims: {_tally(records, str)}",
+        stored,
+    )
+
+
+def _tally(records: Sequence[Record], name: Callable[[str], str]) -> str:
+    counts = Counter(record.verdict for record in records)
+    return ", ".join(
+        f"{counts[verdict]} {name(verdict)}" for verdict in VERDICTS if counts[verdict]
+    )
 
 
 def _link(record: Record) -> str:
@@ -102,8 +121,8 @@ def _targets(refs: Sequence[str]) -> str:
 
 
 def _folded_steps(evidence: Evidence) -> list[str]:
-    fold = "<details><summary>The steps, each checked by machine</summary>"
-    return [fold, *evidence.details, "</details>"] if evidence.details else []
+    heading = "The steps, each checked by machine"
+    return [fold("steps", heading, evidence.details)] if evidence.details else []
 
 
 def _typeset(number: str) -> str:

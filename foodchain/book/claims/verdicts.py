@@ -1,6 +1,8 @@
 """A paper's claims, each with a verdict that is computed from its evidence."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +13,7 @@ from foodchain.book.claims.inputs import Assumption, Recovered, Spread, check_wi
 from foodchain.book.claims.printed import THRESHOLD_SHARE, compare_number, compare_threshold
 from foodchain.book.ledger.records import WEIGHTS, Record
 from foodchain.book.ledger.weighing import breaches, weighed
-from foodchain.book.markup import escape, maths
+from foodchain.book.markup import escape, gathered, maths
 from foodchain.model.errors import ModelError
 
 
@@ -29,12 +31,15 @@ class Claims:
     def __init__(self, paper: str, *, merged: Mapping[str, str] | None = None) -> None:
         self.paper, self._merged = paper, dict(merged or {})
         self._records: dict[str, Record] = {}
+        # Kept apart, so that a check can be run again without losing what later cells said of it.
+        self._marks: dict[str, dict[str, Any]] = defaultdict(dict)
+        self._made: list[Record] = []
         self._assumptions: dict[str, list[Assumption]] = {}
 
     @property
     def records(self) -> tuple[Record, ...]:
         """The records so far, in the order in which they were first made."""
-        return weighed(self._records.values())
+        return weighed(replace(r, **self._marks[r.ref]) for r in self._records.values())
 
     def assume(self, source: str, *relations: Any, scope: Iterable[str] = ()) -> None:
         """State what the paper assumes at ``source``. A witness that breaks it is refused.
@@ -199,6 +204,14 @@ class Claims:
         for ref in refs:
             self._amend(ref, main=True)
 
+    @contextmanager
+    def fold(self, title: str) -> Iterator[None]:
+        """Fold the checks, equations and tables in a ``with`` block to one line, with a tally."""
+        before = len(self._made)
+        with gathered() as contents:
+            yield
+        cards.show_fold(title, self._made[before:], contents)
+
     def table(self) -> None:
         """Show every claim. This output also stores the records, for ``read_claims``."""
         records = self.records
@@ -295,14 +308,15 @@ class Claims:
                 f"The ref {ref!r} clashes with the {old.kind} {old.ref!r}. Add a word."
             )
         self._records[record.anchor] = record
+        self._made.append(record)
         return record
 
     def _amend(self, ref: str, **fields: Any) -> Record:
         old = next((record for record in self._records.values() if record.ref == ref), None)
         if old is None:
             raise ModelError(f"No claim has the ref {ref!r}. Check the claim before marking it.")
-        self._records[old.anchor] = replace(old, **fields)
-        return self._records[old.anchor]
+        self._marks[ref] |= fields
+        return replace(old, **self._marks[ref])
 
 
 def show_result(statement: str, *evidence: Evidence) -> None:

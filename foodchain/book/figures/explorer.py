@@ -1,4 +1,4 @@
-"""An explorer: sliders for everything in a live notebook, and one slider on the static page."""
+"""An explorer: widgets in a live notebook, and a model that runs in the built page."""
 
 import base64
 import html
@@ -10,7 +10,6 @@ from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
-import sympy as sp
 from IPython.display import display
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -19,8 +18,9 @@ import foodchain as fc
 from foodchain.book.figures.data import summarise
 from foodchain.book.figures.show import DOWNLOADS_VARIABLE, dots_per_inch, render
 from foodchain.book.markup import rounded
-from foodchain.model.checks import check_parameter, check_start
+from foodchain.model.checks import check_parameter
 from foodchain.plots import phase_portrait, time_series
+from foodchain.plots.live.page import END, panel, settings_of, typeset
 
 OUTPUT_TIMES = 4000
 SUMMARISED_TIMES = 200  # early enough in a run to be reproducible even if it is chaotic
@@ -40,35 +40,26 @@ def explore(
     presets: Mapping[str, Mapping[str, Any]] | None = None,
     log: bool = False,
 ) -> None:
-    """Show a time series, a phase portrait and the equilibria, under the reader's control.
+    """Show a time series and a phase portrait, under the reader's control.
 
-    With a kernel there is a slider for every parameter, the start and the time span, and a menu
-    of ``presets``: each maps parameters, and perhaps "start" and "until", to values.
-    Without one, a single slider steps ``parameter`` through ``values``.
+    There is a slider for every parameter, the start and the time span, and a menu of ``presets``:
+    each maps parameters, and perhaps "start" and "until", to values. A notebook shows widgets, and
+    the equilibria too. The built page runs the model itself; there the slider of ``parameter``
+    comes first, and spans ``values``.
     """
-    check_parameter(model, parameter)
+    name = list(model.parameters)[check_parameter(model, parameter)]
     if not len(values):
-        raise fc.ModelError(f"Give at least one value of {parameter} for the static slider.")
+        raise fc.ModelError(f"Give at least one value of {parameter} for its slider to reach.")
     explorer = Explorer(model, model.start if start is None else start, until, presets or {}, log)
-    frames: list[str] = []
-    summary = [f"Explorer: {', '.join(explorer.presets)}"]
-    for value in values:
-        picture, table, facts = explorer.view(explorer.defaults | {parameter: float(value)})
-        caption = html.escape(f"{_typeset(parameter)} = {rounded(value, 4)}")
-        frames.append(
-            f'<div class="frame"{" hidden" * bool(frames)}><p><b>{caption}</b></p>'
-            f'<img alt="Time series and phase portrait at {caption}" '
-            f'src="data:image/webp;base64,{base64.b64encode(picture).decode()}">{table}</div>'
-        )
-        summary.append(f"{caption}: {facts}")
-    slider = (
-        f'<input type="range" min="0" max="{len(frames) - 1}" value="0" autocomplete="off" '
-        f'aria-label="{html.escape(parameter)}" oninput="this.parentNode.querySelectorAll'
-        "('.frame').forEach((frame, i) => frame.hidden = i != this.value)\">"
+    picture, _, facts = explorer.view(explorer.defaults)
+    still = (
+        '<img alt="Time series and phase portrait at the default parameters" '
+        f'src="data:image/webp;base64,{base64.b64encode(picture).decode()}">'
     )
+    reach = {name: float(rounded(np.abs(values).max()))}
     bundle = {
-        "text/html": f'<div class="explorer">{slider}{"".join(frames)}</div>',
-        "text/plain": "\n".join(summary),
+        "text/html": panel(model, explorer.presets, log=log, reach=reach, still=still),
+        "text/plain": f"Explorer: {', '.join(explorer.presets)}\n{facts}",
     }
     # Widgets in a built page would fetch their scripts from the network.
     if DOWNLOADS_VARIABLE not in os.environ:
@@ -82,11 +73,11 @@ class Explorer:
     def __init__(self, model: Any, start: Any, until: float, presets: Mapping, log: bool) -> None:
         self.model, self.log = model, log
         self.starts = [f"{name}(0)" for name in model.species]
-        self.defaults = self._settings({"start": start, "until": until})
         self.presets = {
-            name: self._settings({"start": start, "until": until, **changes})
+            name: settings_of(model, {"start": start, "until": until, **changes})
             for name, changes in {"Defaults": {}, **presets}.items()
         }
+        self.defaults = self.presets["Defaults"]
         self.figure = FigureCanvasAgg(Figure(figsize=(8, 3.3))).figure
         self.figure.add_axes((0.1, 0.15, 0.44, 0.8))
         if len(model.species) > 2:
@@ -94,15 +85,10 @@ class Explorer:
         elif len(model.species) == 2:
             self.figure.add_axes((0.66, 0.15, 0.32, 0.8))
 
-    def _settings(self, changes: dict[str, Any]) -> dict[str, float]:
-        start, until = check_start(self.model, changes.pop("start")), changes.pop("until")
-        settings = dict(self.model.with_parameters(**changes).parameters)
-        return settings | dict(zip(self.starts, start.tolist(), strict=True)) | {"end time": until}
-
     def view(self, settings: Mapping[str, float]) -> tuple[bytes, str, str]:
         """A WebP picture, the equilibria and any messages as HTML, and a line for nbval."""
         model = self.model.with_parameters(**{p: settings[p] for p in self.model.parameters})
-        times = np.linspace(0, settings["end time"], OUTPUT_TIMES)
+        times = np.linspace(0, settings[END], OUTPUT_TIMES)
         start = [settings[name] for name in self.starts]
         run = fc.simulate(model, start, times, max_steps=MAX_STEPS)
         if (huge := np.flatnonzero(abs(run.states).max(axis=1) > LARGEST_DRAWN)).size:
@@ -111,7 +97,7 @@ class Explorer:
             run = replace(run, status=status, **kept)
         equilibria = fc.find_equilibria(model)
 
-        rows = [[*map(_typeset, model.species), "equilibrium"]]
+        rows = [[*map(typeset, model.species), "equilibrium"]]
         rows += [[*(rounded(x, 4) for x in point.state), point.kind] for point in equilibria]
         cells = [
             "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
@@ -186,11 +172,6 @@ class Explorer:
             readout_format=".4g",
             continuous_update=False,
         )
-
-
-def _typeset(name: str) -> str:
-    """``gamma1`` as γ₁."""
-    return sp.pretty(sp.Symbol(name), use_unicode=True)
 
 
 def _message(text: str) -> str:

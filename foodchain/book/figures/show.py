@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,8 +14,9 @@ from IPython.display import display
 from PIL import Image
 
 from foodchain.book.figures.data import data_axes, summarise, summarise_axes, write_csv
-from foodchain.book.markup import block, escape, show, slug
+from foodchain.book.markup import block, escape, rounded, show, slug
 from foodchain.model.errors import ModelError
+from foodchain.plots.live.page import stored
 
 DOWNLOADS_VARIABLE = "FOODCHAIN_DOWNLOADS"  # the folder for PDF and CSV files, while a book builds
 PIXELS_PER_INCH = 96  # on the page; the image has more, to stay sharp
@@ -25,13 +27,20 @@ def dots_per_inch() -> int:
 
 
 def show_figure(
-    figure: Any, ref: str, caption: str, *, alt: str, chaotic: Mapping[Any, Any] | None = None
+    figure: Any,
+    ref: str,
+    caption: str,
+    *,
+    alt: str,
+    chaotic: Mapping[Any, Any] | None = None,
+    picks: tuple[Any, Any] | None = None,
 ) -> None:
     """Show a figure, or the figure of some axes, and close it.
 
     Its text form is a rounded summary of all that is plotted, so nbval fails when the data change.
     Chaotic data differ between machines: ``chaotic`` maps such axes to reproducible numbers or
     labels that are summarised in their place. The built book adds PDF and CSV downloads.
+    ``picks`` is ``(axes, plane)``: in the built page, a click there sets the live model.
     """
     figure = figure.get_figure() if hasattr(figure, "xaxis") else figure
     chaotic = chaotic or {}
@@ -58,7 +67,10 @@ def show_figure(
     )
     name = slug(ref)
     # The site's extension turns this span into alt text and download links.
-    hook = f'<span data-figure="{name}" data-alt="{html.escape(alt)}"></span>'.replace("$", "")
+    plane = f' data-plane="{html.escape(_geometry(*picks, box))}"' if picks else ""
+    hook = f'<span data-figure="{name}" data-alt="{html.escape(alt)}"{plane}></span>'.replace(
+        "$", ""
+    )
     text = f"**{escape(ref)}.** {escape(caption)} {hook}"
     show(block("figure-caption", [text], f"figure-{name}"), f"{ref}. {caption}")
     if folder := os.environ.get(DOWNLOADS_VARIABLE):
@@ -66,6 +78,24 @@ def show_figure(
         _save(figure, Path(folder, f"{name}.pdf"), bbox_inches=box, dpi=300)
         write_csv(figure, Path(folder, f"{name}.csv"))
     plt.close(figure)
+
+
+def _geometry(ax: Any, plane: Any, box: Any) -> str:
+    """Where the plane's axes lie, as shares of the picture from top left, and what they show."""
+    inches = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
+    across, up = ((inches.get_points() - box.p0) / box.size).T
+    sides = zip(plane.parameters, (ax.xaxis, ax.yaxis), (across, 1 - up), strict=True)
+    axes = [
+        {
+            "name": name,
+            "limits": [float(rounded(limit)) for limit in axis.get_view_interval()],
+            "log": axis.get_scale() == "log",
+            "edges": edges.round(4).tolist(),
+        }
+        for name, axis, edges in sides
+    ]
+    values = {name: stored(value) for name, value in plane.model.parameters.items()}
+    return json.dumps({"axes": axes, "values": values})
 
 
 def shared_legend(figure: Any, loc: str = "upper center", **options: Any) -> None:

@@ -2,4 +2,5 @@
 
 records   one claim's record, and the files that hold them all
 weighing  errors counted by their causes, and the rules that records must obey
+erratum   a letter to the authors
 """

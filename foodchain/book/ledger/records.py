@@ -6,8 +6,10 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from foodchain.book.markup import slug
+from foodchain.model.errors import ModelError
 
 VERDICTS = ("reproduced", "explained", "corrected", "refuted", "vacuous", "underspecified")
 WEIGHTS = ("conclusion", "omission", "slip")
@@ -77,20 +79,44 @@ def read_claims(folder: str | Path = ".") -> list[Record]:
     """The records in the closing tables of the notebooks in a folder, or in a claims.json.
 
     A notebook's records count only if it is named after their paper, which leaves out templates.
+
+    Raises:
+        ModelError: if there is no chapter there, or one has lost its stored outputs.
     """
-    if Path(folder).suffix == ".json":
-        rows = json.loads(Path(folder).read_text(encoding="utf-8"))
-        keys = PUBLISHED_KEYS + ADDED_KEYS
+    path = Path(folder)
+    if path.suffix == ".json":
+        rows, keys = json.loads(path.read_text(encoding="utf-8")), PUBLISHED_KEYS + ADDED_KEYS
         return [Record(**{key: row[key] for key in keys if key in row}) for row in rows]
+    if not path.is_dir():
+        raise ModelError(f"There is no folder {str(folder)!r} to read claims from.")
     records: list[Record] = []
-    for path in sorted(Path(folder).glob("*.ipynb")):
-        cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-        bundles = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
-        tables = [bundle[MIME_TYPE]["records"] for bundle in bundles if MIME_TYPE in bundle]
-        records += [
-            Record(**row) for rows in tables[-1:] for row in rows if row["paper"] == path.stem
-        ]
+    for notebook in sorted(path.glob("*.ipynb")):
+        found = stored_records(notebook)
+        if not found and _is_chapter(notebook):
+            raise ModelError(f"{notebook.name} has no stored table of claims. Run it, and save it.")
+        records += found
+    if not records:
+        raise ModelError(
+            f"No notebook in the folder {str(folder)!r} holds claims. Put the papers' chapters "
+            "there, or give the path of the site's claims.json."
+        )
     return records
+
+
+def stored_records(notebook: Path) -> list[Record]:
+    outputs = (output for cell in _cells(notebook) for output in cell.get("outputs", []))
+    tables = [out["data"][MIME_TYPE] for out in outputs if MIME_TYPE in out.get("data", {})]
+    rows = tables[-1]["records"] if tables else []
+    return [Record(**row) for row in rows if row["paper"] == notebook.stem]
+
+
+def _is_chapter(notebook: Path) -> bool:
+    opens = re.compile(rf"Claims\(\s*[\"']{re.escape(notebook.stem)}[\"']")
+    return any(opens.search("".join(cell["source"])) for cell in _cells(notebook))
+
+
+def _cells(notebook: Path) -> list[dict[str, Any]]:
+    return json.loads(notebook.read_text(encoding="utf-8"))["cells"]
 
 
 def write_claims(records: Iterable[Record], folder: Path) -> None:

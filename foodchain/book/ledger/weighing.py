@@ -63,9 +63,9 @@ _FATES = {
 
 
 def _fate(record: Record) -> str:
-    if not record.adverse:
-        return "stand"
-    return "repair" if record.correction else "unproved" if record.verdict == "vacuous" else "fail"
+    if record.verdict in ("vacuous", "refuted"):
+        return "unproved" if record.verdict == "vacuous" else "fail"
+    return "repair" if record.adverse or record.weight == "conclusion" else "stand"
 
 
 def _count(number: int, one: str, several: str) -> str:

@@ -1,32 +1,33 @@
-"""The Sphinx extension that adds claims, figure downloads, alt text and MathJax to the site."""
+"""The Sphinx extension that adds maths, live models, alt text and downloads to the site."""
 
 import os
 import re
 import shutil
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from sphinx.util import logging
-
 from foodchain.book.figures.show import DOWNLOADS_VARIABLE
-from foodchain.book.ledger.records import read_claims, write_claims
+from foodchain.book.site.downloads import publish_claims
+from foodchain.book.site.maths import use_mathml
+from foodchain.plots.live import page as live
 
-CHAPTERS = "chapters"
+STATIC = Path(__file__).with_name("static")
 PAGES_AT_ONCE = 2  # where processes can fork
+PRELOAD = '<link rel="preload" href="{}" as="font" type="font/woff2" crossorigin>'
 _FIGURE = re.compile(
     r'<img alt="[^"]*"(?P<between>(?:(?!<img ).)*?)'
-    r'<span data-figure="(?P<name>[\w-]+)" data-alt="(?P<alt>[^"]*)"></span>',
+    r'<span data-figure="(?P<name>[\w-]+)" data-alt="(?P<alt>[^"]*)"(?P<plane>[^>]*)></span>',
     re.DOTALL,
 )
 
 
 def setup(app: Any) -> dict[str, bool]:
     app.connect("config-inited", _run_in_parallel)
-    app.connect("config-inited", _serve_mathjax)
+    app.connect("config-inited", _add_assets)
     app.connect("source-read", _choose_download_folder)
     app.connect("html-page-context", _finish_page)
-    app.connect("build-finished", _publish_claims)
+    app.connect("build-finished", publish_claims)
+    use_mathml(app)
     return {"parallel_read_safe": True, "parallel_write_safe": True}
 
 
@@ -37,10 +38,12 @@ def _run_in_parallel(app: Any, _config: Any) -> None:
         app.extensions[name].parallel_read_safe = True
 
 
-def _serve_mathjax(_app: Any, config: Any) -> None:
-    """Take only this package's files: as an extension it would forbid a parallel build."""
-    config.html_static_path.append(str(files("sphinx-mathjax-offline") / "static"))
-    config.mathjax_path = "mathjax/tex-svg.js"  # SVG can shrink to the width of a phone
+def _add_assets(app: Any, config: Any) -> None:
+    config.html_static_path += [str(STATIC), str(live.STATIC)]
+    app.add_css_file("maths.css")
+    app.add_js_file("folds.js")
+    if address := os.environ.get("FOODCHAIN_URL"):
+        config.html_baseurl = address
 
 
 def _downloads(app: Any, page: str) -> Path:
@@ -63,23 +66,16 @@ def _finish_page(app: Any, page: str, _template: str, context: dict, _tree: Any)
                 address = context["pathto"](f"figures/{stem}/{file}", 1)
                 links.append(f'<a href="{address}" download="{stem}-{file}">{kind.upper()}</a>')
         downloads = f'<span class="downloads">{" ".join(links)}</span>'
-        return f'<img alt="{found["alt"]}"{found["between"]}{downloads}'
+        return f'<img alt="{found["alt"]}"{found["plane"]}{found["between"]}{downloads}'
 
     if "body" in context:
+        font = context["pathto"]("_static/stix-two-math.woff2", 1)
+        context["metatags"] = context.get("metatags", "") + PRELOAD.format(font)
+        if 'class="explorer"' in context["body"]:
+            for name in live.STYLES:
+                app.add_css_file(name)
+            for name in live.SCRIPTS:
+                app.add_js_file(name, loading_method="defer")
         body = _FIGURE.sub(complete, context["body"])
         # Links to claims name the notebook, so that they also work in JupyterLab.
         context["body"] = re.sub(r'(<a href="[\w./-]+)\.ipynb(#[\w-]*")', r"\1.html\2", body)
-
-
-def _publish_claims(app: Any, error: Exception | None) -> None:
-    if error is not None:
-        return
-    executed = read_claims(Path(app.env.mystnb_config.output_folder, CHAPTERS))
-    write_claims(executed, Path(app.outdir))
-    # The findings page counts the stored records, so they must be the ones just computed.
-    fresh, stored = (
-        {(record.paper, record.ref, record.verdict) for record in records}
-        for records in (executed, read_claims(Path(app.srcdir, CHAPTERS)))
-    )
-    for paper in sorted({paper for paper, _, _ in fresh ^ stored}):
-        logging.getLogger(__name__).warning(f"{paper}: stored verdicts are stale; run make refresh")

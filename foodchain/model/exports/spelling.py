@@ -10,6 +10,7 @@ import sympy as sp
 from foodchain.model.model import Model
 from foodchain.model.printing import as_ascii
 from foodchain.model.tables import plain
+from foodchain.model.totals import placed
 
 
 class Names(dict[str, str]):
@@ -43,7 +44,9 @@ class Names(dict[str, str]):
 
 
 def start(model: Model) -> list[tuple[str, float]]:
-    return list(zip(model.species, model.start or [1.0] * len(model.species), strict=True))
+    """Other programs know no totals, and would take them from the start."""
+    state = placed(model, model.start or [1.0] * len(model.species), model.values)
+    return list(zip(model.species, state.tolist(), strict=True))
 
 
 def number(value: Any) -> str:

@@ -1,9 +1,12 @@
 """The rules that make a verdict fair, as far as the tools hold them."""
 
 import json
+import re
 
+import nbformat
 import pytest
 import sympy as sp
+from nbformat.v4 import new_code_cell, new_notebook
 
 import foodchain as fc
 from foodchain.book import (
@@ -15,6 +18,7 @@ from foodchain.book import (
     read_claims,
     sample,
 )
+from foodchain.book.ledger.erratum import erratum
 from foodchain.book.ledger.records import write_claims
 from foodchain.book.ledger.weighing import breaches, summary
 
@@ -137,6 +141,50 @@ def test_the_closing_table_refuses_a_breach(claims, breach, fault):
     assert len(list(breaches(claims.records))) == 1
     with pytest.raises(fc.ModelError, match=fault):
         claims.table()
+
+
+def test_a_check_can_be_run_again_without_losing_its_marks(claims):
+    before = weighed(claims).records
+    claims.number("Eq. 1", "1.0", 2)
+    assert claims.records == before
+
+
+def test_a_fold_is_one_output_with_a_tally(claims, shown):
+    shown.clear()
+    with claims.fold("Two entries:"):
+        claims.formula("J11", a, a)
+        claims.formula("J12", a, b)
+    (bundle,) = shown
+    heading, _, inside = bundle["text/markdown"].partition("</summary>")
+    assert re.sub("<.*?>", "", heading).split() == [
+        "Two",
+        "entries:",
+        "1",
+        "reproduced,",
+        "1",
+        "corrected",
+    ]
+    assert 'id="claim-J11"' in inside and 'id="claim-J12"' in inside
+
+
+def test_reading_claims_from_nowhere_is_an_error(tmp_path):
+    with pytest.raises(fc.ModelError, match="no folder"):
+        read_claims(tmp_path / "missing")
+    with pytest.raises(fc.ModelError, match="No notebook"):
+        read_claims(tmp_path)
+    cleared = new_notebook(cells=[new_code_cell('claims = Claims("paper")')])
+    nbformat.write(cleared, tmp_path / "paper.ipynb")
+    with pytest.raises(fc.ModelError, match="paper.ipynb has no stored table"):
+        read_claims(tmp_path)
+
+
+def test_the_erratum_gives_each_error_once_and_keeps_text_as_text(claims):
+    claims.formula("Eq. 5", a + b, a * b)
+    claims.finding("Eq. 5", "It has <b>a sum</b> for $ab$.", weight="slip")
+    letter = erratum(weighed(claims).records, "<i>A paper</i>", "paper.html")
+    assert letter.count("<li>") == 3 and letter.index("Eq. 2") < letter.index("Slips")
+    assert "<i>" not in letter and "<b>a sum" not in letter and "loss of a bar" in letter
+    assert "<td>1.0<td>3.000" in letter and 'href="paper.html#claim-Eq-5"' in letter
 
 
 def test_a_link_to_a_merged_record_lands_on_its_heir(shown):

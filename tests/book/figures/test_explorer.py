@@ -60,11 +60,12 @@ def test_a_picture_does_not_depend_on_those_before_it():
     assert first == again != far
 
 
-def test_a_built_page_gets_frames_and_no_widget(shown, monkeypatch, tmp_path):
+def test_a_built_page_gets_a_live_model_and_no_widget(shown, monkeypatch, tmp_path):
     monkeypatch.setenv("FOODCHAIN_DOWNLOADS", str(tmp_path))
     explore(LOGISTIC, "K", [2, 3], start=(1, 1), until=20)
     assert set(shown[0]) == {"text/html", "text/plain"}
-    assert shown[0]["text/html"].count("data:image/webp") == 2
+    assert shown[0]["text/html"].count("data:image/webp") == 1
+    assert "data-model=" in shown[0]["text/html"]
 
 
 def test_a_preset_with_an_unknown_parameter_is_refused():

@@ -1,6 +1,6 @@
 // Everything wrong with the open page, as a list of sentences.
 () => {
-  const SMALLEST = 0.55; // a formula may shrink to fit, while it stays legible
+  const LEAST_SEEN = 0.55; // a formula may scroll, while most of it is in sight
   const article = document.querySelector("article");
   const faults = [];
   const report = (fault, text) => faults.push(`${fault}: ${text.trim().slice(0, 200)}`);
@@ -8,22 +8,19 @@
   const texts = document.createTreeWalker(article, NodeFilter.SHOW_TEXT);
   while (texts.nextNode()) {
     const { data, parentElement } = texts.currentNode;
-    if (parentElement.closest("pre, code, script, mjx-container")) continue;
+    if (parentElement.closest("pre, code, script, math")) continue;
     if (/\$|\\[([]|\\[a-z]{2}/.test(data)) report("raw maths", data);
   }
 
-  for (const formula of article.querySelectorAll("mjx-container")) {
-    if (formula.querySelector("[data-mjx-error], [fill=red]")) {
-      report("bad maths", `${formula.textContent} in ${formula.closest("p, div").textContent}`);
-    }
-    const svg = formula.querySelector("svg");
-    const { width, right } = svg.getBoundingClientRect();
+  for (const formula of article.querySelectorAll("math")) {
+    const { width, right } = formula.getBoundingClientRect();
     // A table scrolls as a whole.
     if (!width || formula.closest("table")) continue;
-    const scale = svg.hasAttribute("viewBox") ? width / svg.width.baseVal.value : 1;
-    const edge = formula.closest("p, li, dd, div").getBoundingClientRect().right;
-    if (scale < SMALLEST || right > edge + 2) {
-      report(`too wide at ${Math.round(100 * scale)}% of its size`, formula.textContent);
+    const holder = formula.closest("p, li, dd, div");
+    const scrolls = getComputedStyle(holder).overflowX === "auto";
+    const spills = right > holder.getBoundingClientRect().right + 2;
+    if (spills && (!scrolls || holder.clientWidth < LEAST_SEEN * width)) {
+      report(`too wide, at ${Math.round(width)} px`, formula.textContent);
     }
   }
 
