@@ -42,6 +42,8 @@ sphinx:
     myst_heading_anchors: 3
     napoleon_attr_annotations: false
     napoleon_use_ivar: true
+    nb_code_prompt_hide: Hide the code
+    nb_code_prompt_show: Code
     nb_execution_raise_on_error: true
     nb_merge_streams: true
     nb_render_markdown_format: myst  # maths inside HTML outputs would stay raw

@@ -55,9 +55,7 @@ def main() -> None:
         return
     size = sum(file.stat().st_size for file in SITE.rglob("*") if file.is_file())
     print(f"The site has {size / 1e6:.1f} MB.")
-    print(
-        f"{'chapter':14}{'pixels':>8}{'first screen':>14}{'shift':>7}   redraw: median, worst"
-    )
+    print(f"{'chapter':14}{'pixels':>8}{'first screen':>14}{'shift':>7}   redraw: median, worst")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=QUIET)
         for paper in PAPERS:

@@ -18,6 +18,7 @@ from foodchain.book.claims.evidence import (
     sample,
     witness,
 )
+from foodchain.book.claims.examples import Examples
 from foodchain.book.claims.inputs import Recovered
 from foodchain.book.claims.second_route import numeric, scipy_run
 from foodchain.book.claims.verdicts import Claims, show_result
@@ -28,6 +29,7 @@ from foodchain.book.markup import show_equations, show_parameters, show_table
 
 __all__ = [
     "Claims",
+    "Examples",
     "Recovered",
     "Undecided",
     "counterexample",

@@ -1,10 +1,13 @@
 """Renew the stored outputs of notebooks: ``python -m foodchain.book.refresh [NOTEBOOK ...]``."""
 
+import os
 import sys
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+
+from foodchain.book.claims.examples import MODE_VARIABLE
 
 CELL_TIMEOUT = 600  # seconds
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
@@ -12,6 +15,7 @@ WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 def refresh(path: Path) -> None:
     """Run a notebook and store its outputs, without anything that changes from run to run."""
+    os.environ.setdefault(MODE_VARIABLE, "write")  # the kernel inherits it
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(
         notebook,

@@ -16,6 +16,7 @@ WEIGHTS = ("conclusion", "omission", "slip")
 PUBLISHED_KEYS = ("paper", "ref", "kind", "printed", "computed", "verdict", "method")
 ADDED_KEYS = ("weight", "cause")  # a file of release 0.1 has neither
 MIME_TYPE = "application/vnd.foodchain.claims+json"
+EXAMPLES_TYPE = "application/vnd.foodchain.examples+json"
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,18 @@ def read_claims(folder: str | Path = ".") -> list[Record]:
 
 
 def stored_records(notebook: Path) -> list[Record]:
-    outputs = (output for cell in _cells(notebook) for output in cell.get("outputs", []))
-    tables = [out["data"][MIME_TYPE] for out in outputs if MIME_TYPE in out.get("data", {})]
-    rows = tables[-1]["records"] if tables else []
+    rows = _stored(notebook, MIME_TYPE).get("records", [])
     return [Record(**row) for row in rows if row["paper"] == notebook.stem]
+
+
+def stored_examples(notebook: Path) -> list[dict[str, str]]:
+    """The `name`, `statement` and `result` of each example that the chapter settles."""
+    return _stored(notebook, EXAMPLES_TYPE).get("examples", [])
+
+
+def _stored(notebook: Path, kind: str) -> dict[str, Any]:
+    outputs = (output for cell in _cells(notebook) for output in cell.get("outputs", []))
+    return [{}, *(out["data"][kind] for out in outputs if kind in out.get("data", {}))][-1]
 
 
 def _is_chapter(notebook: Path) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from foodchain.book.ledger.records import Record
@@ -54,6 +54,23 @@ def summary(records: Sequence[Record]) -> str:
     return f"{standing} {grave[0].upper()}{grave[1:]} a conclusion, and {slips}."
 
 
+def survival(examples: Sequence[Mapping[str, str]]) -> str:
+    """How a paper's own examples fare under proof."""
+    sentences = []
+    for statement, said in _SAID.items():
+        results = Counter(row["result"] for row in examples if row["statement"] == statement)
+        words = {
+            "proved": (f"is proved {statement}", f"are proved {statement}"),
+            "false": ("is shown not to be", "are shown not to be"),
+            "open": ("is open", "are open"),
+        }
+        if parts := [_count(results[key], *words[key]) for key in words if results[key]]:
+            total = _count(results.total(), "parameter set", "parameter sets")
+            sentences.append(f"Of {total} {said}, {_listed(parts)}.")
+    return " ".join(sentences)
+
+
+_SAID = {"globally stable": "said to converge", "permanent": "with cycles", "bounded": "otherwise"}
 _FATES = {
     "stand": ("stands", "stand"),
     "repair": ("needs a repair", "need a repair"),

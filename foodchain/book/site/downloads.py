@@ -1,5 +1,6 @@
-"""What the site offers beside its pages: the ledger of claims, and an erratum for each paper."""
+"""What the site offers beside its pages: the ledger, the certificates and the errata."""
 
+import shutil
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from pybtex.database import parse_file
 from pybtex.richtext import Text
 from sphinx.util import logging
 
+from foodchain.book.claims.examples import FOLDER
 from foodchain.book.ledger.erratum import erratum
 from foodchain.book.ledger.records import stored_records, write_claims
 
@@ -32,6 +34,9 @@ def publish_claims(app: Any, error: Exception | None) -> None:
     )
     for paper in sorted({paper for paper, *_ in fresh ^ old}):
         logging.getLogger(__name__).warning(f"{paper}: stored verdicts are stale; run make refresh")
+
+    if (certificates := Path(app.srcdir, CHAPTERS, FOLDER)).is_dir():
+        shutil.copytree(certificates, Path(app.outdir, CHAPTERS, FOLDER), dirs_exist_ok=True)
 
     Path(app.outdir, "errata").mkdir(exist_ok=True)
     # A saved copy can find its way back only if the site knows its own address.

@@ -13,7 +13,6 @@ from foodchain.plots.live import page as live
 
 STATIC = Path(__file__).with_name("static")
 PAGES_AT_ONCE = 2  # where processes can fork
-PRELOAD = '<link rel="preload" href="{}" as="font" type="font/woff2" crossorigin>'
 _FIGURE = re.compile(
     r'<img alt="[^"]*"(?P<between>(?:(?!<img ).)*?)'
     r'<span data-figure="(?P<name>[\w-]+)" data-alt="(?P<alt>[^"]*)"(?P<plane>[^>]*)></span>',
@@ -69,8 +68,9 @@ def _finish_page(app: Any, page: str, _template: str, context: dict, _tree: Any)
         return f'<img alt="{found["alt"]}"{found["plane"]}{found["between"]}{downloads}'
 
     if "body" in context:
-        font = context["pathto"]("_static/stix-two-math.woff2", 1)
-        context["metatags"] = context.get("metatags", "") + PRELOAD.format(font)
+        # The theme adds Thebe to every page, twice, though it needs a network and is not in use.
+        for files in (context["script_files"], context["css_files"]):
+            files[:] = [file for file in files if "thebe" not in repr(file)]
         if 'class="explorer"' in context["body"]:
             for name in live.STYLES:
                 app.add_css_file(name)
