@@ -68,9 +68,9 @@ def _finish_page(app: Any, page: str, _template: str, context: dict, _tree: Any)
         return f'<img alt="{found["alt"]}"{found["plane"]}{found["between"]}{downloads}'
 
     if "body" in context:
-        # The theme adds Thebe to every page, twice, though it needs a network and is not in use.
-        for files in (context["script_files"], context["css_files"]):
-            files[:] = [file for file in files if "thebe" not in repr(file)]
+        # Jupyter Book adds Thebe's settings twice, which is a script error.
+        scripts = {(each.filename, each.attributes.get("body")): each for each in context["script_files"]}
+        context["script_files"][:] = scripts.values()
         if 'class="explorer"' in context["body"]:
             for name in live.STYLES:
                 app.add_css_file(name)
