@@ -22,6 +22,7 @@ parts:
       - file: chapters/manual/orbits
       - file: chapters/manual/attractors
       - file: chapters/manual/cycles
+      - file: chapters/manual/planes
       - file: chapters/manual/speed
       - file: chapters/manual/api
       - file: chapters/manual/contributing

@@ -8,6 +8,7 @@ from foodchain.orbits.cycles.find import find_cycle
 from foodchain.orbits.cycles.follow import follow_cycles
 from foodchain.orbits.exponents import lyapunov_exponents
 from foodchain.orbits.simulate import simulate, sweep
+from foodchain.planes.find import find_bifurcation_curves
 from foodchain.proofs.checker.verdict import check_proof
 from foodchain.proofs.prove import prove_bounded, prove_globally_stable, prove_permanent
 from foodchain.steady.bifurcations import find_bifurcations
@@ -16,6 +17,7 @@ from foodchain.steady.equilibria import find_equilibria
 __all__ = [
     "Model",
     "ModelError",
+    "find_bifurcation_curves",
     "find_bifurcations",
     "find_cycle",
     "find_equilibria",

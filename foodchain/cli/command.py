@@ -61,8 +61,11 @@ def _arguments() -> _Arguments:
         if command is not export:
             add("--plot", metavar="FILE", help="also draw a figure: .png, .svg or .pdf")
     add = analyse.add_argument
-    add("--vary", action="append", metavar="b=0:2", help="a parameter and its range")
-    add("--json", action="store_true", help="write JSON in place of tables")
+    add("--vary", action="append", metavar="b=0:2", help="a range; two give a plane")
+    add("--cycles", action="store_true", help="in a plane, add the curves of cycles")
+    forms = analyse.add_mutually_exclusive_group().add_argument
+    forms("--json", action="store_true", help="write JSON in place of tables")
+    forms("--csv", action="store_true", help="write a plane's curves as CSV")
     run.add_argument("--until", required=True, metavar="TIME", help="the end of the run")
     run.add_argument("--step", metavar="TIME", help="between rows; by default, enough to plot")
     export.add_argument("--to", required=True, choices=[*EXPORTERS, "html"], type=str.lower)
@@ -111,16 +114,20 @@ def _models(_: argparse.Namespace) -> Results:
 
 
 def _analyse(options: argparse.Namespace) -> Results:
-    model, vary = _model(options), None
-    if options.vary:
-        (name, span), *others = _assignments(" ".join(options.vary), "--vary", "b=0:2").items()
+    model, box = _model(options), {}
+    spans = _assignments(" ".join(options.vary), "--vary", "b=0:2") if options.vary else {}
+    for name, span in spans.items():
         check_parameter(model, name)
-        if others or span.count(":") != 1:
-            raise ModelError(f"--vary takes one parameter and two ends, as in --vary {name}=0:2.")
-        ends = [exact_number(end, f"the range of {name}") for end in span.split(":")]
-        vary = name, check_bounds(ends)
-    found = report.analyse(model, vary)
-    text = report.as_json(found) if options.json else report.as_text(found)
+        if span.count(":") != 1:
+            raise ModelError(f"--vary takes a parameter and two ends, as in --vary {name}=0:2.")
+        box[name] = check_bounds([exact_number(x, f"the range of {name}") for x in span.split(":")])
+    if len(box) > 2:
+        raise ModelError(f"--vary takes one parameter or two, not {len(box)}. Fix one with --set.")
+    if len(box) < 2 and (options.cycles or options.csv):
+        raise ModelError("--cycles and --csv are for a plane. Give --vary for two parameters.")
+    found = report.analyse(model, box, options.cycles)
+    write = report.as_json if options.json else report.as_csv if options.csv else report.as_text
+    text = write(found)
     return text, report.picture(model, found, _form(options.plot)) if options.plot else b""
 
 

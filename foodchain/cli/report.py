@@ -10,16 +10,20 @@ import numpy as np
 
 from foodchain.model.errors import ModelError
 from foodchain.model.model import Model
-from foodchain.model.tables import plain
+from foodchain.model.tables import Table, plain
 from foodchain.orbits.cycles.follow import follow_cycles
 from foodchain.orbits.cycles.results import CycleBranch
 from foodchain.orbits.simulate import Trajectory, simulate
+from foodchain.planes.find import find_bifurcation_curves
+from foodchain.planes.regions import Raster, Region, describe, find_regions
+from foodchain.planes.results import Plane
 from foodchain.steady.bifurcations import find_bifurcations
 from foodchain.steady.equilibria import find_equilibria
 from foodchain.steady.results import Bifurcation, Diagram, Equilibria
 
 _NEUTRAL = 1e-6  # a multiplier this near the unit circle says nothing about stability
 _POINT = "kind parameter value state eigenvalues omega l1 period"
+_CURVE = "kind ends values states attracting l1 periods"
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,15 @@ class Analysis:
     equilibria: Equilibria
     diagram: Diagram | None = None
     families: tuple[tuple[Bifurcation, CycleBranch | str], ...] = ()
+    plane: Plane | None = None
 
 
-def analyse(model: Model, vary: tuple[str, tuple[float, float]] | None) -> Analysis:
-    if vary is None:
-        return Analysis(model, find_equilibria(model))
-    equilibria, diagram = find_equilibria(model), find_bifurcations(model, *vary)
+def analyse(model: Model, box: dict[str, tuple[float, float]], cycles: bool) -> Analysis:
+    equilibria = find_equilibria(model)
+    if len(box) != 1:
+        plane = find_bifurcation_curves(model, box, cycles=cycles) if box else None
+        return Analysis(model, equilibria, plane=plane)
+    diagram = find_bifurcations(model, *next(iter(box.items())))
     hopfs = [point for point in diagram.points if point.kind == "hopf"]
     families: list[tuple[Bifurcation, CycleBranch | str]] = []
     reached = []
@@ -69,6 +76,13 @@ def as_text(found: Analysis) -> str:
     values = ", ".join(f"{name} = {value:.10g}" for name, value in model.parameters.items())
     parts = [f"{plain(model.title or model.name)}\n{values}".strip(), repr(found.equilibria)]
     parts += [repr(found.diagram)] if found.diagram else []
+    if plane := found.plane:
+        rows = [
+            [describe(region.attractors, plane.model.species, plane.cycles), *region.spots[0][0]]
+            for region in find_regions(plane, Raster(plane.bounds))
+        ]
+        header = ["region", *(f"at {name}" for name in plane.parameters)]
+        parts += [repr(plane), repr(Table(header, rows, "What is stable between the curves."))]
     for hopf, family in found.families:
         heading = f"Cycles from the Hopf point at {hopf.parameter} = {hopf.value:.8g}"
         if isinstance(family, str):
@@ -110,7 +124,26 @@ def as_json(found: Analysis) -> str:
             "branches": [_fields(branch, "stable values states") for branch in diagram.branches],
             "cycles": [_family(diagram.points.index(h), family) for h, family in found.families],
         }
+    if plane := found.plane:
+        data["plane"] = _fields(plane, "parameters bounds complete cycles") | {
+            "curves": [_fields(curve, _CURVE) for curve in plane.curves],
+            "points": [_fields(point, "kind values state") for point in plane.points],
+            "regions": [_region(plane, r) for r in find_regions(plane, Raster(plane.bounds))],
+        }
     return json.dumps(data, allow_nan=False) + "\n"
+
+
+def as_csv(found: Analysis) -> str:
+    assert found.plane
+    return found.plane.to_csv()
+
+
+def _region(plane: Plane, region: Region) -> dict[str, Any]:
+    attractors = [
+        {"kind": kind, "present": [plane.model.species[i] for i in present]}
+        for kind, present in region.attractors
+    ]
+    return {"attractors": attractors, "values": [spot.tolist() for spot, _ in region.spots]}
 
 
 def _family(hopf: int, family: CycleBranch | str) -> dict[str, Any]:
@@ -151,7 +184,10 @@ def picture(model: Model, found: Analysis | Trajectory, form: str) -> bytes:
     count = len(model.species)
     with pyplot.rc_context():
         plots.use_style()
-        if isinstance(found, Analysis) and found.diagram:
+        if isinstance(found, Analysis) and found.plane:
+            figure, axes = plots.panels([""], height=4.6)
+            plots.bifurcation_plane(found.plane, ax=axes[0])
+        elif isinstance(found, Analysis) and found.diagram:
             figure, axes = plots.panels([""] * count, columns=1 + (count > 3), height=2.8)
             cycles = [f for _, f in found.families if not isinstance(f, str) and f.cycles]
             for x, ax in zip(model.species, axes, strict=True):

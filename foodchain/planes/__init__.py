@@ -1,5 +1,10 @@
-"""Curves and points of bifurcation in a plane of two parameters. Read `results` first.
+"""Curves and points of bifurcation in a plane of two parameters. Read `find` first.
 
-results  what is returned
-box      the rectangle of parameters, and a walk along any curve inside it
+find       gathers seeds, traces a curve from each new one, and names each point once
+seeds      a point on every curve, by exact algebra, or else by slices
+equations  what holds along a curve of equilibria
+tracing    one such curve, with its points of codimension 2
+box        the rectangle of parameters, and a walk along any curve inside it
+regions    what is stable between the curves
+results    what is returned
 """

@@ -15,7 +15,7 @@ _HALVINGS = 8  # of one step; each divides the chord's error by four
 # fraction of the floor short of such an edge, and then tries to reach it in one step.
 _MARGIN = 1e-3
 _FLOOR = 1e-3  # of a range that holds 0: nearer to 0, errors are absolute and not relative
-_ROUND_OFF = 1e-7  # two positions this close, in the curve's own norm, are one
+_ROUND_OFF = 1e-6  # two positions this close, in the curve's own norm, are one
 
 Test = Callable[[Point], float]
 
@@ -69,11 +69,11 @@ def walk(
     limits = {**limits, "edge": lambda point: box.depth(point.position[-2:])}
     vertices = [start]
     for before, after in follow(start, step=max_step / 8, max_step=max_step, max_steps=max_steps):
-        why = ""
-        for name, test in limits.items():
-            if test(after) <= 0:
-                after, why = locate(before, after, test), name
-        if len(vertices) > 2 and passes(before, after, start):
+        ends = {name: locate(before, after, f) for name, f in limits.items() if f(after) <= 0}
+        onwards = before.curve.weights(before.position) * before.tangent
+        why = min(ends, key=lambda name: onwards @ ends[name].position, default="")
+        after = ends.get(why, after)
+        if len(vertices) > 2 and passes(before, after, start.position):
             after, why = start, "closed"
         vertices += _chords(before, after, box, _HALVINGS)
         if why:
@@ -81,27 +81,35 @@ def walk(
     return vertices, "stalled"
 
 
-def passes(before: Point, after: Point, point: Point) -> bool:
-    """Whether the curve goes through `point` between these two of its points."""
-    if before.position.shape != point.position.shape:
+def passes(before: Point, after: Point, spot: Array) -> bool:
+    """Whether the curve goes through `spot` in this step. A NaN in `spot` matches anything."""
+    if before.position.shape != spot.shape:
         return False
-    sizes = before.curve.weights(before.position) ** -0.5
-    ends = np.array([before.position, after.position])
-    chord = (ends[1] - ends[0]) / sizes
-    if distances(point.position, ends, sizes)[0] > np.linalg.norm(chord) / 4:
+    known = ~np.isnan(spot)
+    sizes = before.curve.weights(before.position)[known] ** -0.5
+    chord, offset = after.position - before.position, (spot - before.position)[known] / sizes
+    step = chord[known] / sizes
+    share = offset @ step / max(step @ step, 1e-300)
+    # The curve bends away from the chord, and so can overshoot its ends a little.
+    if not -0.1 < share < 1.1 or np.linalg.norm(offset - share * step) > np.linalg.norm(step) / 4:
         return False
-    found = locate(before, after, lambda p: chord @ ((p.position - point.position) / sizes))
-    return bool(np.linalg.norm((found.position - point.position) / sizes) < _ROUND_OFF)
+    guess, across = before.position + share * chord, np.zeros(len(spot))
+    across[known] = step / sizes / before.curve.weights(guess)[known]  # its plane holds the spot
+    found = correct(before.curve, guess, across)
+    return bool(found and np.linalg.norm((found.position - spot)[known] / sizes) < _ROUND_OFF)
 
 
 def _chords(before: Point, after: Point, box: Box, halvings: int) -> list[Point]:
     """The vertices after `before`, so close that straight lines between them follow the curve."""
     chord = after.position - before.position
-    row = before.curve.weights(before.position) * chord
+    weights = before.curve.weights(before.position)
+    row = weights * chord
     if not halvings or not chord.any():
         return [after]
     # Hermite's cubic through the two ends, at a third and at two thirds of the way.
     first, last = (p.tangent * (row @ chord) / (row @ p.tangent) - chord for p in (before, after))
+    if not weights @ (first**2 + last**2) < row @ chord:  # an end is singular, and has no tangent
+        first = last = 0 * chord
     ends = np.array([before.position[-2:], after.position[-2:]])
     bends = np.array([[4, -2], [2, -4]]) / 27 @ np.array([first[-2:], last[-2:]])
     thirds = ends[0] + np.outer([1 / 3, 2 / 3], chord[-2:]) + bends
@@ -117,9 +125,9 @@ def _on_edge(end: Point, box: Box) -> list[Point]:
     """The point on an edge at 0, just beyond this end, if the curve is regular that far."""
     for k, floor in zip((-2, -1), box.floors, strict=True):
         if 0 in box.bounds[k] and abs(end.position[k]) < 2 * _MARGIN * floor and end.tangent[k]:
-            step = -end.position[k] / end.tangent[k]
-            across = np.sign(end.tangent[k]) * np.eye(len(end.position))[k]
-            if abs(step) < 10 * _MARGIN:
-                found = correct(end.curve, end.position + step * end.tangent, across)
-                return [found] if found else []
+            guess = end.position - end.tangent * end.position[k] / end.tangent[k]
+            found = correct(end.curve, guess, np.sign(end.tangent[k]) * np.eye(len(guess))[k])
+            weights = end.curve.weights(end.position)
+            if found and weights @ (found.position - end.position) ** 2 < (10 * _MARGIN) ** 2:
+                return [found]
     return []

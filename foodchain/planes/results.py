@@ -43,7 +43,7 @@ class BifurcationCurve(Tabular):
     @property
     def present(self) -> tuple[str, ...]:
         """The species whose population is not zero."""
-        return tuple(x for x, on in zip(self.species, self.states.any(axis=0), strict=True) if on)
+        return tuple(name for name, x in zip(self.species, self.states.T, strict=True) if x.any())
 
     def _row(self) -> list[object]:
         l1 = np.zeros(0) if self.l1 is None else self.l1
@@ -104,6 +104,7 @@ class Plane:
     points: tuple[PlanePoint, ...]
     complete: bool
     cycles: bool = False
+    _note: str = ""
 
     def to_csv(self) -> str:
         """One row for each vertex of each curve, and then one for each point."""
@@ -124,6 +125,7 @@ class Plane:
         where = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in ranges)
         count = f"{len(self.curves)} bifurcation curve{'s' * (len(self.curves) != 1)}"
         proof = f"The curves of equilibria are {'not ' * (not self.complete)}proved complete."
+        proof += self._note
         header, rows = ["curve", "present", *self.parameters, "ends"], self.curves
         tables = [Table(header, [curve._row() for curve in rows], f"{count} for {where}. {proof}")]
         if self.points:
@@ -136,3 +138,9 @@ class Plane:
 
     def _repr_markdown_(self) -> str:
         return "\n\n".join(table._repr_markdown_() for table in self._tables())
+
+
+def ends_of(plane: Plane, reasons: tuple[str, ...]) -> Array:
+    """The places, ends × 2, at which curves stop for one of these reasons."""
+    ends = [c.values[k] for c in plane.curves for k in (0, -1) if c.ends[k] in reasons]
+    return np.reshape(ends, (-1, 2))

@@ -87,6 +87,6 @@ def _offsets(half: Any, point: float, centred: bool) -> Iterator[tuple[float, An
     """Places for the middle of a label, nearest first."""
     if centred:
         yield 0, np.zeros(2)
-    for reach, angle in itertools.product(REACHES, ANGLES):
+    for reach, angle in itertools.product(REACHES[centred:], ANGLES):
         direction = np.array([np.cos(angle), np.sin(angle)])
         yield reach, direction * reach * point + half * np.clip(2 * direction, -1, 1)

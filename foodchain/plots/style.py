@@ -128,3 +128,10 @@ def side_legend(ax: Any, handles: Sequence[Any]) -> None:
     look = {"frameon": False, "fontsize": 8.5, "handlelength": 1.8, "borderaxespad": 0}
     if handles:
         ax.legend(handles=handles, loc=place[0], bbox_to_anchor=place[1], **look)
+
+
+def set_scales(ax: Any, logs: tuple[bool, bool]) -> None:
+    """Make the chosen axes logarithmic."""
+    for set_scale, log in zip((ax.set_xscale, ax.set_yscale), logs, strict=True):
+        if log:
+            set_scale("log", nonpositive="mask")

@@ -69,6 +69,19 @@ def test_analyse_gives_the_closed_forms(run):
     assert (family["hopf"], family["status"], family["cycles"][-1]["value"]) == (1, "bound", 6)
 
 
+def test_two_parameters_give_a_plane_as_text_json_csv_and_figure(run):
+    line = "analyse rm.toml --vary K=0.5:6 --vary c=0.1:0.9"
+    text = run(f"{line} --plot plane.svg")
+    assert "hopf (supercritical)" in text and "no stable equilibrium" in text
+    assert "Hopf, supercritical" in Path("plane.svg").read_text("utf-8")
+    plane = strict(run(f"{line} --json"))["plane"]
+    assert plane["complete"] and [c["kind"] for c in plane["curves"]] == ["transcritical", "hopf"]
+    for capacity, death in plane["curves"][1]["values"]:
+        assert capacity == pytest.approx((1 + death) / (1 - death))
+    assert plane["regions"][-1]["attractors"] == [{"kind": "equilibrium", "present": ["x", "y"]}]
+    assert run(f"{line} --csv").startswith("curve,kind,K,c,x,y,l1,period\n1,transcritical,")
+
+
 def test_a_family_between_two_hopf_points_is_listed_once(run):
     text = run("analyse prey_odour --vary b=0:2")
     assert len(re.findall("(?m)^hopf", text)) == 2 and text.count("Cycles from") == 1
@@ -147,7 +160,8 @@ def test_plots(run, line):
         ("analyse rm.toml --set K=0", "divides by zero"),
         ("analyse rm.toml --vary K=2:1", "reversed"),
         ("analyse rm.toml --vary K=1-2", "--vary K=0:2"),
-        ("analyse rm.toml --vary K=1:2 --vary m=1:2", "one parameter"),
+        ("analyse rm.toml --vary K=1:2 --vary m=1:2 c=0:1", "one parameter or two"),
+        ("analyse rm.toml --vary K=1:2 --csv", "for a plane"),
         ("analyse rm.toml --plot figure.doc", ".png"),
         ("analyse rm.toml --plot missing/figure.png", "Cannot write 'missing/figure.png'"),
         ("analyse rm.toml -o .", "folder"),

@@ -1,0 +1,223 @@
+"""What is stable in each region between the curves of a plane.
+
+The curves are drawn on a raster, and each region is sampled at its middle and in its corners. What
+is stable can also change where no curve is drawn, as when an equilibrium goes to infinity. The
+samples then disagree, and more are taken along the border between them.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial import Delaunay, KDTree
+from scipy.stats import qmc
+
+from foodchain.model.tables import Array
+from foodchain.model.totals import level_of
+from foodchain.orbits.attractors.classify import classify_attractors
+from foodchain.orbits.batches import progress
+from foodchain.planes.results import Plane, ends_of
+from foodchain.steady.equilibria import find_equilibria
+
+PIXELS = 601  # across the box, so that one is narrower than a drawn line; prime, see `_walls`
+_SLIVER = 12  # pixels: a smaller region is hidden under the curves around it
+_SAMPLES = 6  # at first in a region, and in each round along a border
+_ROUNDS = 20
+_BLUR = 8  # pixels: about the error of a border that is sampled
+_APART = 25  # pixels between the first samples
+_LOOSE = ("stalled", "unbounded", "infinite period")
+_NUDGE = 0.02  # runs begin this share of the way from an unstable equilibrium into the interior
+_SPREAD = 8  # more runs, from a thirtieth to three times each species' largest equilibrium
+
+Attractor = tuple[str, tuple[int, ...]]  # its kind, and the positions of the species present
+Outcome = tuple[Attractor, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The `cells` of the raster in which the same `attractors` are found, and a `spot` in each
+    of their separate parts, with the room around it as a fraction of the box."""
+
+    attractors: Outcome
+    cells: Array
+    spots: list[tuple[Array, float]]
+
+
+@dataclass(frozen=True)
+class Raster:
+    """The box as PIXELS × PIXELS cells, on linear or logarithmic axes."""
+
+    bounds: tuple[tuple[float, float], tuple[float, float]]
+    logs: tuple[bool, bool] = (False, False)
+
+    def _stretched(self, values: ArrayLike) -> Array:
+        return np.log(values, where=self.logs, out=np.array(values, float))
+
+    def place(self, values: Array) -> Array:
+        """In cells, with the first cell's centre at 0."""
+        low, high = self._stretched(np.transpose(self.bounds))
+        return (self._stretched(values) - low) / (high - low) * PIXELS - 0.5
+
+    def values(self, places: Array) -> Array:
+        low, high = self._stretched(np.transpose(self.bounds))
+        stretched = low + (places + 0.5) / PIXELS * (high - low)
+        return np.exp(stretched, where=self.logs, out=stretched)
+
+
+@lru_cache(maxsize=2)  # the command both lists and draws them
+def find_regions(plane: Plane, raster: Raster) -> list[Region]:
+    """Stable equilibria are solved for. Other attractors are sought by simulation, and only if the
+    plane has its curves of cycles, without which their regions would have no borders."""
+    parts, count = ndimage.label(~_walls(plane, raster))
+    depths = _depths(parts > 0)
+    numbers, outcomes = np.full(parts.shape, -1), list[Outcome]()
+    with progress(count, "region") as bar:
+        for part in range(1, count + 1):
+            if len(cells := np.argwhere(parts == part)) >= _SLIVER:
+                found, nearest = _survey(plane, raster, cells, depths[*cells.T])
+                outcomes += [each for each in found if each not in outcomes]
+                numbers[*cells.T] = np.array([outcomes.index(each) for each in found])[nearest]
+            bar.update()
+    nearest = ndimage.distance_transform_edt(numbers < 0, None, False, True)
+    numbers, regions = numbers[*nearest], []
+    shown = [outcomes[number] for number in np.unique(numbers)]
+    for outcome in sorted(shown, key=lambda each: (len(each), [_rank(a) for a in each])):
+        cells = numbers == outcomes.index(outcome)
+        depths, (parts, count) = _depths(cells), ndimage.label(cells, np.ones((3, 3)))
+        middles = [
+            np.unravel_index(np.argmax(depths * (parts == k + 1)), cells.shape)
+            for k in range(count)
+        ]
+        spots = [(raster.values(np.array(middle)), depths[middle] / PIXELS) for middle in middles]
+        regions.append(Region(outcome, cells, sorted(spots, key=lambda spot: -spot[1])))
+    return regions
+
+
+def describe(outcome: Outcome, species: list[str] | tuple[str, ...], cycles: bool) -> str:
+    """Such as "equilibrium (x) + cycle (x, y)"."""
+    names = [
+        f"{kind} ({', '.join(species[i] for i in present)})"
+        if present
+        else kind.replace("equilibrium", "extinction")
+        for kind, present in outcome
+    ]
+    counted = [
+        f"{names.count(name)} × {name}".removeprefix("1 × ") for name in dict.fromkeys(names)
+    ]
+    return " + ".join(counted) or ("undecided" if cycles else "no stable equilibrium")
+
+
+def _rank(attractor: Attractor) -> tuple[object, ...]:
+    kind, present = attractor
+    return kind != "equilibrium", kind != "cycle", len(present), present, kind
+
+
+def _depths(cells: Array) -> Array:
+    return ndimage.distance_transform_edt(np.pad(cells, 1))[1:-1, 1:-1]
+
+
+def _walls(plane: Plane, raster: Raster) -> Array:
+    """The cells that a curve crosses where it can bound a region. As their number is prime, a
+    curve at a round value does not run between two cells, where round-off would pick one."""
+    walls = np.zeros((PIXELS, PIXELS), bool)
+    for curve in plane.curves:
+        places = raster.place(curve.values)
+        matters = np.ones(len(places), bool) if curve.attracting is None else curve.attracting
+        for k in np.flatnonzero(matters[:-1] | matters[1:]):
+            count = int(2 * abs(places[k + 1] - places[k]).max()) + 2
+            line = np.linspace(places[k], places[k + 1], count).round().astype(int)
+            walls[*line.clip(0, PIXELS - 1).T] = True
+    return walls
+
+
+def _survey(
+    plane: Plane, raster: Raster, cells: Array, depths: Array
+) -> tuple[list[Outcome], Array]:
+    """The outcomes in one region, and for each of its cells the number of its own."""
+    # Beside a curve an orbit is slow to settle, so samples keep a few cells away from them.
+    inner = cells[depths >= min(depths.max() / 2, 3)]
+    places, gaps = [cells[depths.argmax()]], np.full(len(inner), np.inf)
+    while len(places) <= _SAMPLES:
+        gaps = np.minimum(gaps, ((inner - places[-1]) ** 2).sum(axis=1))
+        if gaps.max() < _APART**2:
+            break
+        places.append(inner[gaps.argmax()])
+    # Where a curve ends in the open, something else takes over, and the region may be several.
+    tree, loose = KDTree(inner), raster.place(ends_of(plane, _LOOSE))
+    around = loose[:, None] + _APART / 2 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    away, nearest = tree.query(around.reshape(-1, 2))
+    places += list(inner[nearest[away < _BLUR]])
+    found: dict[tuple[int, ...], Outcome] = {}
+    for _ in range(_ROUNDS):
+        if not (new := [place for place in map(tuple, places) if place not in found]):
+            break
+        found |= {place: _outcome(plane, raster.values(np.array(place))) for place in new}
+        # An undecided run says nothing against the others. Windows of cycles lie all through
+        # chaos, so one name covers both.
+        decided = plane.cycles and any(found.values())
+        chaotic = {present for each in found.values() for kind, present in each if kind == "chaos"}
+        named = {at: _merged(each, chaotic) for at, each in found.items() if each or not decided}
+        outcomes, samples = list(dict.fromkeys(named.values())), np.array(list(named))
+        numbers = np.array([outcomes.index(each) for each in named.values()])
+        if len(outcomes) == 1:
+            return outcomes, np.zeros(len(cells), int)
+        between = inner[tree.query(_doubtful(samples, numbers))[1]]
+        places = [place for place in between if tuple(place) not in found][:_SAMPLES]
+    shares = np.vstack([np.eye(len(outcomes))[numbers], np.zeros((3, len(outcomes)))])
+    votes = np.zeros((PIXELS, PIXELS, len(outcomes)))
+    votes[*cells.T] = LinearNDInterpolator(_triangles(samples), shares)(cells)
+    return outcomes, ndimage.gaussian_filter(votes, _BLUR, axes=(0, 1))[*cells.T].argmax(axis=1)
+
+
+def _triangles(samples: Array) -> Delaunay:
+    """With three more corners, far away, so that they cover every cell."""
+    return Delaunay(np.vstack([samples, PIXELS**2 * np.array([[-1, -1], [2, -1], [-1, 2]])]))
+
+
+def _doubtful(samples: Array, numbers: Array) -> Array:
+    """Places between samples that disagree, first those on which most area hangs."""
+    mesh, areas = _triangles(samples), dict[tuple[int, int], float]()
+    for corners in mesh.simplices.tolist():
+        inside = max(corners) < len(samples)
+        sides = mesh.points[corners[1:]] - mesh.points[corners[0]]
+        area = abs(sides[0, 0] * sides[1, 1] - sides[0, 1] * sides[1, 0]) if inside else 0
+        for i, j in combinations(sorted(corners), 2):
+            if j < len(samples) and numbers[i] != numbers[j]:
+                length = abs(samples[i] - samples[j]).sum()
+                areas[i, j] = areas.get((i, j), 0) + area + length
+    return samples[sorted(areas, key=lambda edge: -areas[edge])].mean(axis=1)
+
+
+def _merged(outcome: Outcome, chaotic: set[tuple[int, ...]]) -> Outcome:
+    steady = [each for each in outcome if each[0] == "equilibrium"]
+    moving = {
+        ("cycles or chaos" if present in chaotic else kind, present)
+        for kind, present in outcome
+        if kind != "equilibrium"
+    }
+    return tuple(sorted([*steady, *moving], key=_rank))
+
+
+def _outcome(plane: Plane, pair: Array) -> Outcome:
+    model = plane.model.with_parameters(**dict(zip(plane.parameters, pair, strict=True)))
+    equilibria = find_equilibria(model)
+    found = [
+        ("equilibrium", tuple(np.flatnonzero(e.state).tolist())) for e in equilibria if e.stable
+    ]
+    if plane.cycles:
+        count = len(model.species)
+        sizes = np.reshape([e.state for e in equilibria], (-1, count)).max(axis=0, initial=0)
+        spread = 3 * 100 ** -qmc.Halton(count, scramble=False).random(_SPREAD + 1)[1:]
+        starts = spread * np.where(sizes > 0, sizes, 1)
+        if model.start:  # any other start would have other totals
+            starts = np.array([model.start, *([] if level_of(model).gaps else starts)])
+        beside = [e.state + _NUDGE * (starts[0] - e.state) for e in equilibria if not e.stable]
+        runs = classify_attractors(model, [*starts, *beside])
+        ends = zip(runs.kind.tolist(), runs.present, strict=True)
+        moving = {(kind, tuple(np.flatnonzero(present).tolist())) for kind, present in ends}
+        found += [each for each in moving if each[0] not in ("equilibrium", "undecided")]
+    return tuple(found)
