@@ -20,6 +20,8 @@ from foodchain.book.markup import TIE_BREAK
 SUMMARY_DIGITS = 4  # of the largest value in a series
 NEGLIGIBLE = 1e-6  # of the largest value on an axis: anything smaller may be round-off
 TINY = 1e-9
+LONG_LINE = 1000  # vertices; runs of this length would make up most of the site's size
+CHORD_ERROR = 1e-3  # of the line's own extent, which is under a pixel
 # For an artist with no label. matplotlib renames and splits its classes, but keeps these bases.
 KINDS = {Line2D: "line", PathCollection: "points", QuadMesh: "map", AxesImage: "map"}
 
@@ -62,9 +64,9 @@ def summarise(values: Any, floor: float = 0.0) -> str:
 
 
 def write_csv(figure: Any, path: Path) -> None:
-    """One row for each plotted point, and a column for each quantity on an axis."""
+    """One row for each point that shows, and a column for each quantity on an axis."""
     axes = data_axes(figure)
-    drawn = [list(_series(ax)) or list(_labels(ax)) for ax in axes]
+    drawn = [list(_series(ax, thin=True)) or list(_labels(ax)) for ax in axes]
     series = [(k, ax, *each) for k, ax in enumerate(axes) for each in enumerate(drawn[k])]
     header = [
         name for _, ax, _, (_, points) in series for name in _column_names(ax)[: len(points.T)]
@@ -101,12 +103,30 @@ def _as_seen(points: np.ndarray, ax: Any) -> list[np.ndarray]:
     return columns
 
 
-def _series(ax: Any) -> Iterator[tuple[str, np.ndarray]]:
+def _thinned(points: np.ndarray, ax: Any) -> np.ndarray:
+    """A long line without the vertices that its neighbours imply, as by Ramer (1972)."""
+    seen = np.column_stack(_as_seen(points, ax))
+    if len(points) < LONG_LINE or not np.isfinite(seen).all():
+        return points
+    spans = np.ptp(seen, axis=0)
+    seen, index = seen / np.where(spans > 0, spans, 1), np.arange(len(points))
+    kept = np.unique([0, len(points) - 1, *points.argmin(axis=0), *points.argmax(axis=0)])
+    while True:
+        errors = np.max([abs(c - np.interp(index, kept, c[kept])) for c in seen.T], axis=0)
+        worst = np.repeat(np.maximum.reduceat(errors, kept), np.diff(kept, append=len(points)))
+        if not (added := index[(errors == worst) & (errors > CHORD_ERROR)]).size:
+            return points[kept]
+        kept = np.union1d(kept, added)
+
+
+def _series(ax: Any, thin: bool = False) -> Iterator[tuple[str, np.ndarray]]:
     """Each line, scatter, mesh, image and shape as a label and an array of points × coordinates."""
     for artist in (*ax.lines, *ax.collections, *ax.images, *ax.patches):
         name = _plain(re.sub(r"^_(child\d+|nolegend_)?", "", str(artist.get_label() or "")))
         points: np.ndarray = np.ma.filled(np.ma.asarray(_points(artist, ax), dtype=float), np.nan)
         if points.size:
+            if thin and isinstance(artist, Line2D) and artist.get_linestyle() != "None":
+                points = _thinned(points, ax)
             kind = next((word for base, word in KINDS.items() if isinstance(artist, base)), "shape")
             yield name or kind, points
 

@@ -92,6 +92,17 @@ def test_3d_data_come_out_as_they_went_in(draw, kind, shown, monkeypatch, tmp_pa
     )
 
 
+def test_a_long_line_is_thinned_without_changing_its_shape(shown, monkeypatch, tmp_path):
+    monkeypatch.setenv("FOODCHAIN_DOWNLOADS", str(tmp_path))
+    t = np.linspace(0, 100, 20_001)
+    y = np.exp(-t / 10) * np.cos(t) + (t == t[15_000])
+    ax = plt.figure().add_subplot()
+    ax.plot(t, y)
+    show_figure(ax, "Fig. 4", "Caption.", alt="Alt.")
+    kept = np.loadtxt(tmp_path / "Fig-4.csv", delimiter=",", skiprows=1, usecols=(3, 4)).T
+    assert len(kept[0]) < 500 and abs(np.interp(t, *kept) - y).max() < 1e-3 * np.ptp(y)
+
+
 def test_a_figure_needs_alt_text():
     with pytest.raises(ModelError, match="alt text"):
         show_figure(plt.figure(), "Fig. 1", "Caption.", alt="")
