@@ -36,7 +36,7 @@ def refresh(path: Path) -> None:
 
 if __name__ == "__main__":
     paths = [Path(name) for name in sys.argv[1:]] or list(Path("chapters").glob("*.ipynb"))
-    # The findings are read from the other notebooks, so they go last.
-    for path in sorted(paths, key=lambda path: (path.stem == "findings", path)):
+    # These two read the other notebooks, so they go last.
+    for path in sorted(paths, key=lambda path: (path.stem in ("findings", "intro"), path)):
         print(f"Running {path}", flush=True)
         refresh(path)

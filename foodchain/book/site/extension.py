@@ -69,7 +69,9 @@ def _finish_page(app: Any, page: str, _template: str, context: dict, _tree: Any)
 
     if "body" in context:
         # Jupyter Book adds Thebe's settings twice, which is a script error.
-        scripts = {(each.filename, each.attributes.get("body")): each for each in context["script_files"]}
+        scripts = {
+            (each.filename, each.attributes.get("body")): each for each in context["script_files"]
+        }
         context["script_files"][:] = scripts.values()
         if 'class="explorer"' in context["body"]:
             for name in live.STYLES:
@@ -78,4 +80,4 @@ def _finish_page(app: Any, page: str, _template: str, context: dict, _tree: Any)
                 app.add_js_file(name, loading_method="defer")
         body = _FIGURE.sub(complete, context["body"])
         # Links to claims name the notebook, so that they also work in JupyterLab.
-        context["body"] = re.sub(r'(<a href="[\w./-]+)\.ipynb(#[\w-]*")', r"\1.html\2", body)
+        context["body"] = re.sub(r'(<a href="[\w./-]+)\.ipynb((?:#[\w-]*)?")', r"\1.html\2", body)
