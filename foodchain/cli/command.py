@@ -68,6 +68,7 @@ def _arguments() -> _Arguments:
     forms("--csv", action="store_true", help="write a plane's curves as CSV")
     run.add_argument("--until", required=True, metavar="TIME", help="the end of the run")
     run.add_argument("--step", metavar="TIME", help="between rows; by default, enough to plot")
+    run.add_argument("--allow-negative", action="store_true", help="go on after a collapse")
     export.add_argument("--to", required=True, choices=[*EXPORTERS, "html"], type=str.lower)
     export.add_argument("--until", metavar="TIME", help="for html: the end of the first run")
     return top
@@ -141,19 +142,13 @@ def _simulate(options: argparse.Namespace) -> Results:
         if until / step >= MOST_ROWS:
             raise ModelError(f"That is more than {MOST_ROWS:,} rows. Give a longer --step.")
         times = np.append(np.arange(0, until * (1 - 1e-12), step), until)
-    run = simulate(model, model.start, times)
-    negative = [
-        f"{model.species[i]} is negative by t = {run.times[row]:.6g}. "
-        for row, i in np.argwhere(run.states < 0)[:1]
-    ]
-    if run.status != "ok":
+    run = simulate(model, model.start, times, allow_negative=options.allow_negative)
+    if run.status not in ("ok", "collapse"):  # a collapse is a result, and comes with a warning
         cause = "" if "budget" in run.status else f" ({CAUSES.get(run.status, 'it cannot go on')})"
         raise ModelError(
             f"The run stopped at t = {run.reached:.6g}: {run.status}{cause}. "
-            f"{''.join(negative)}Give {'an earlier --until' if run.reached else 'another --start'}."
+            f"Give {'an earlier --until' if run.reached else 'another --start'}."
         )
-    for note in negative:
-        warnings.warn(f"{note}Its equation lets it fall through zero.", stacklevel=1)
     clock = "t"
     while clock in model.species:
         clock += "_"
@@ -240,6 +235,7 @@ def main(words: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(record=True) as caught:
             _run(_arguments().parse_args(_joined(sys.argv[1:] if words is None else words)))
         status, notes = 0, [f"warning: {warning.message}" for warning in caught]
+        notes = [note.replace("allow_negative=True", "--allow-negative") for note in notes]
     except ModelError as error:
         status, notes = 2, [str(error)]
     except KeyboardInterrupt:

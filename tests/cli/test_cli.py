@@ -106,10 +106,15 @@ def test_a_family_of_neutral_cycles_is_not_called_unstable(run):
     assert "a = 0: stability undecided" in run("analyse lv.toml --vary a=-0.5:1")
 
 
-def test_a_negative_population_gets_a_warning(capsys):
+def test_a_collapse_ends_the_rows_with_a_warning(capsys):
     Path("harvest.toml").write_text('equations = {x = "-1"}')
     assert cli.main(shlex.split("simulate harvest.toml --start 1.5 --until 3 --step 1")) == 0
-    assert "warning: x is negative by t = 2." in capsys.readouterr().err
+    rows, warning = capsys.readouterr()
+    assert rows == "t,x\n0,1.5\n1,0.5\n" and "t = 1.5" in warning and "--allow-negative" in warning
+    assert (
+        cli.main(shlex.split("simulate harvest.toml --start 1.5 --until 3 --allow-negative")) == 0
+    )
+    assert capsys.readouterr().out.endswith("\n3,-1.5\n")
 
 
 def test_json_has_null_for_nan(run):

@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -90,12 +91,13 @@ class Explorer:
         model = self.model.with_parameters(**{p: settings[p] for p in self.model.parameters})
         times = np.linspace(0, settings[END], OUTPUT_TIMES)
         start = [settings[name] for name in self.starts]
-        run = fc.simulate(model, start, times, max_steps=MAX_STEPS)
+        with warnings.catch_warnings(action="ignore"):  # the report below names a collapse
+            run = fc.simulate(model, start, times, max_steps=MAX_STEPS)
         if (huge := np.flatnonzero(abs(run.states).max(axis=1) > LARGEST_DRAWN)).size:
             end, status = huge[0], f"a population passes {LARGEST_DRAWN:g}"
             kept = {"times": times[:end], "states": run.states[:end], "reached": times[end]}
             run = replace(run, status=status, **kept)
-        equilibria = fc.find_equilibria(model)
+        equilibria = () if model.system.forced else fc.find_equilibria(model)
 
         rows = [[*map(typeset, model.species), "equilibrium"]]
         rows += [[*(rounded(x, 4) for x in point.state), point.kind] for point in equilibria]
@@ -104,7 +106,7 @@ class Explorer:
             for tag, row in zip(["th"] + ["td"] * len(equilibria), rows, strict=True)
         ]
         report = f'<table class="table"><tr>{"</tr><tr>".join(cells)}</tr></table>'
-        if not equilibria.complete:
+        if not getattr(equilibria, "complete", True):
             report += _message("This list of equilibria is not proved complete.")
         if run.status != "ok":
             time = float(rounded(run.reached, 2))
