@@ -11,6 +11,8 @@ import numpy as np
 from foodchain.model.errors import ModelError
 from foodchain.model.model import Model
 from foodchain.model.tables import Table, plain
+from foodchain.model.totals import level_of, placed
+from foodchain.orbits.attractors.classify import Attractors, classify_attractors
 from foodchain.orbits.cycles.follow import follow_cycles
 from foodchain.orbits.cycles.results import CycleBranch
 from foodchain.orbits.simulate import Trajectory, simulate
@@ -23,6 +25,7 @@ from foodchain.steady.results import Bifurcation, Diagram, Equilibria
 
 _NEUTRAL = 1e-6  # a multiplier this near the unit circle says nothing about stability
 _POINT = "kind parameter value state eigenvalues omega l1 period"
+_CYCLE = "value period stable minima maxima multipliers"
 _CURVE = "kind ends values states attracting l1 periods"
 
 
@@ -37,7 +40,18 @@ class Analysis:
     plane: Plane | None = None
 
 
-def analyse(model: Model, box: dict[str, tuple[float, float]], cycles: bool) -> Analysis:
+@dataclass(frozen=True)
+class Response:
+    """A forced model has no equilibria. This is where the orbit from its start ends up."""
+
+    model: Model
+    attractor: Attractors
+
+
+def analyse(model: Model, box: dict[str, tuple[float, float]], cycles: bool) -> Analysis | Response:
+    model = level_of(model, varied=tuple(box)).model  # every part then has the same species
+    if model.system.forced:
+        return _response(model, box)
     equilibria = find_equilibria(model)
     if len(box) != 1:
         plane = find_bifurcation_curves(model, box, cycles=cycles) if box else None
@@ -59,6 +73,17 @@ def analyse(model: Model, box: dict[str, tuple[float, float]], cycles: bool) -> 
     return Analysis(model, equilibria, diagram, tuple(families))
 
 
+def _response(model: Model, box: dict[str, tuple[float, float]]) -> Response:
+    forced = (
+        "The model is forced, so it has no equilibria, and analyse reports where one orbit ends."
+    )
+    if box:
+        raise ModelError(f"{forced} Leave out --vary, and choose each value with --set.")
+    if model.start is None:
+        raise ModelError(f"{forced} Give --start for {', '.join(model.species)}.")
+    return Response(model, classify_attractors(model, model.start))
+
+
 def _ends_on(family: CycleBranch, hopf: Bifurcation) -> bool:
     if family.status != "hopf":
         return False
@@ -71,10 +96,14 @@ def _ends_on(family: CycleBranch, hopf: Bifurcation) -> bool:
     return bool(encircled and in_step and abs(hopf.value - values[-1]) <= np.ptp(values) / 100)
 
 
-def as_text(found: Analysis) -> str:
+def as_text(found: Analysis | Response) -> str:
     model = found.model
     values = ", ".join(f"{name} = {value:.10g}" for name, value in model.parameters.items())
-    parts = [f"{plain(model.title or model.name)}\n{values}".strip(), repr(found.equilibria)]
+    parts = [f"{plain(model.title or model.name)}\n{values}".strip()]
+    if isinstance(found, Response):
+        parts.append(f"The model is forced. From its start the orbit ends on:\n{found.attractor!r}")
+        return "\n\n".join(parts) + "\n"
+    parts.append(repr(found.equilibria))
     parts += [repr(found.diagram)] if found.diagram else []
     if plane := found.plane:
         rows = [
@@ -110,10 +139,18 @@ def _stability(family: CycleBranch) -> str:
     return text or "stability undecided" * bool(family.cycles) or "none within the range"
 
 
-def as_json(found: Analysis) -> str:
-    model, diagram = found.model, found.diagram
-    data = _fields(model, "name title species") | {
-        "parameters": dict(model.parameters),
+def as_json(found: Analysis | Response) -> str:
+    data = _fields(found.model, "name title species") | {"parameters": dict(found.model.parameters)}
+    if isinstance(found, Response):
+        data["attractor"] = _fields(found.attractor, "kind present state period reason")
+    else:
+        data |= _steady(found)
+    return json.dumps(data, allow_nan=False) + "\n"
+
+
+def _steady(found: Analysis) -> dict[str, Any]:
+    diagram = found.diagram
+    data = {
         "equilibria": [_fields(e, "state kind stable eigenvalues") for e in found.equilibria],
         "equilibria_complete": found.equilibria.complete,
     }
@@ -130,11 +167,11 @@ def as_json(found: Analysis) -> str:
             "points": [_fields(point, "kind values state") for point in plane.points],
             "regions": [_region(plane, r) for r in find_regions(plane, Raster(plane.bounds))],
         }
-    return json.dumps(data, allow_nan=False) + "\n"
+    return data
 
 
-def as_csv(found: Analysis) -> str:
-    assert found.plane
+def as_csv(found: Analysis | Response) -> str:
+    assert isinstance(found, Analysis) and found.plane
     return found.plane.to_csv()
 
 
@@ -149,12 +186,11 @@ def _region(plane: Plane, region: Region) -> dict[str, Any]:
 def _family(hopf: int, family: CycleBranch | str) -> dict[str, Any]:
     if isinstance(family, str):
         return {"hopf": hopf, "status": f"not followed: {family}", "points": [], "cycles": []}
-    cycle = "value period stable minima maxima multipliers"
     return {
         "hopf": hopf,
         "status": family.status,
         "points": [_fields(point, "kind parameter value state period") for point in family.points],
-        "cycles": [_fields(member, cycle) for member in family.cycles],
+        "cycles": [_fields(member, _CYCLE) for member in family.cycles],
     }
 
 
@@ -165,14 +201,14 @@ def _fields(result: object, names: str) -> dict[str, Any]:
         value = getattr(result, name)
         if name in ("eigenvalues", "multipliers") and value is not None:
             value = np.stack([np.real(value), np.imag(value)], axis=-1)
-        if isinstance(value, float | np.ndarray | np.generic):
+        if isinstance(value, float | np.ndarray | np.number):
             numbers = np.asarray(value)
             value = np.where(np.isfinite(numbers), numbers.astype(object), np.array(None)).tolist()
         fields[name] = value
     return fields
 
 
-def picture(model: Model, found: Analysis | Trajectory, form: str) -> bytes:
+def picture(model: Model, found: Analysis | Response | Trajectory, form: str) -> bytes:
     """The figure for a result, as the contents of a file in the format `form`."""
     import matplotlib
 
@@ -181,6 +217,7 @@ def picture(model: Model, found: Analysis | Trajectory, form: str) -> bytes:
 
     from foodchain import plots
 
+    model = model if isinstance(found, Trajectory) else found.model
     count = len(model.species)
     with pyplot.rc_context():
         plots.use_style()
@@ -196,7 +233,7 @@ def picture(model: Model, found: Analysis | Trajectory, form: str) -> bytes:
                 )
         else:
             points = found.equilibria if isinstance(found, Analysis) else ()
-            run = _typical_run(found) if isinstance(found, Analysis) else found
+            run = found if isinstance(found, Trajectory) else _typical_run(found)
             figure, axes = plots.panels([""] * min(count, 2), three_d=[1] * (count > 2))
             plots.time_series(run, ax=axes[0])
             if count > 1:
@@ -209,11 +246,18 @@ def picture(model: Model, found: Analysis | Trajectory, form: str) -> bytes:
     return file.getvalue()
 
 
-def _typical_run(found: Analysis) -> Trajectory:
+def _typical_run(found: Analysis | Response) -> Trajectory:
     """From the model's start, or beside its fullest equilibrium, for its slowest time scale."""
+    if isinstance(found, Response):  # a few turns of its attractor, or else the way there
+        end = found.attractor
+        start, until = (
+            (end.state, 4 * end.period) if end.kind == "cycle" else (end.starts, end.time)
+        )
+        return simulate(found.model, start, until, max_steps=100_000)
     states = np.array([np.zeros(len(found.model.species)), *(e.state for e in found.equilibria)])
     sizes = np.where(states.any(axis=0), states.max(axis=0), 1)
-    start = found.model.start or np.where(states[-1] > 0, 1.2 * states[-1], sizes / 10)
+    guess = found.model.start or np.where(states[-1] > 0, 1.2 * states[-1], sizes / 10)
+    start = placed(found.model, guess, found.model.values)
     rates = [abs(rate) for e in found.equilibria for rate in e.eigenvalues if abs(rate) > 1e-12]
     until = min(30 / min(rates), 3000 / max(rates)) if rates else 100
     return simulate(found.model, start, until, max_steps=100_000)

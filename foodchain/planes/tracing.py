@@ -44,7 +44,7 @@ _ZERO = 1e-5  # a located zero is this small beside its neighbours; a jump of si
 _GONE = 1e-4  # of a species' floor: at a singular point a curve meets the face only roughly
 _STILL = 1e-6  # the parameters' share of the motion, once a population runs off to infinity
 _BEYOND = 10  # times the largest seed, before a population can count as running off
-_SHORT = 1e-4  # of the last step: tests are last made this far from an end, where many vanish
+_CLEAR = 3e-3  # in the curve's norm: nearer to a singular end, tests are lost in round-off
 
 
 class Trace:
@@ -58,7 +58,6 @@ class Trace:
             behind, first = self._walk(Point(start.curve, start.position, -start.tangent))
         self.vertices = [Point(p.curve, p.position, -p.tangent) for p in behind[:0:-1]] + ahead
         self.ends = first, last
-        self._probes = self._inset()
         self.points = self._locate_all()
 
     @classmethod
@@ -115,15 +114,20 @@ class Trace:
         )
 
     def _inset(self) -> list[Point]:
-        """The vertices, with the two ends moved a little inwards."""
-        probes = list(self.vertices)
-        for end, inner in ((0, 1), (-1, -2)) if len(probes) > 1 else ():
-            if self.ends[end] != "closed":
-                chord = probes[inner].position - probes[end].position
-                guess = probes[end].position + _SHORT * chord
-                moved = correct(probes[end].curve, guess, probes[inner].tangent)
-                inside = moved and self.system.field.box.depth(moved.position[-2:]) > 0
-                probes[end] = moved if moved and inside else probes[inner]
+        """The vertices, with any that are too near a singular end moved inwards."""
+        probes, box = list(self.vertices), self.system.field.box
+        for why, order in zip(self.ends, (1, -1), strict=True):
+            line = np.array([point.position for point in probes[::order]])
+            if why == "closed" or (why == "edge" and (abs(line[0, -2:]) >= box.floors).all()):
+                continue
+            away = np.linalg.norm((line - line[0]) / self.system.scale(line[0]), axis=1)
+            clear = int(np.argmax(away > _CLEAR))
+            if clear:
+                share = (away[clear] - _CLEAR) / (away[clear] - away[clear - 1])
+                guess = line[clear] + share * (line[clear - 1] - line[clear])
+                inner = probes[::order][clear]
+                moved = correct(inner.curve, guess, inner.tangent) or inner
+                probes = ([moved] * clear + probes[::order][clear:])[::order]
         return probes
 
     def _tests(self) -> Iterator[tuple[str, Callable[[Array], Array]]]:
@@ -168,7 +172,8 @@ class Trace:
     def _locate_all(self) -> list[tuple[str, Point]]:
         """Find the points, and make vertices of them and of the extremes of each parameter."""
         names = _MEETINGS.get(self.kind, _MEETINGS["branching"])
-        probes, positions = self._probes, np.array([p.position for p in self._probes])
+        probes = self._inset()
+        positions = np.array([p.position for p in probes])
         found: list[tuple[int, str, Point]] = []
         for event, test in self._tests():
             for step, point in _zeros(probes, test(positions), partial(_at, test)):
@@ -211,7 +216,7 @@ class Trace:
                 shares = states[end, self.system.present] / self.system.floors
                 states[end, self.system.present[shares < _GONE]] = 0
         # Tests vanish at ends and points, so each vertex is judged from just beside it.
-        beside = positions + _SHORT * np.diff(positions, axis=0, append=positions[-2:][:1])
+        beside = positions + _CLEAR * np.diff(positions, axis=0, append=positions[-2:][:1])
         growth = np.hstack(self.system.other_eigenvalues(beside)).real
         l1 = self._lyapunov(positions) if self.kind == "hopf" else None
         attracting = frozen((growth < 0).all(axis=1))

@@ -82,6 +82,25 @@ def test_two_parameters_give_a_plane_as_text_json_csv_and_figure(run):
     assert run(f"{line} --csv").startswith("curve,kind,K,c,x,y,l1,period\n1,transcritical,")
 
 
+def test_a_forced_model_gets_its_response(run):
+    Path("forced.toml").write_text('equations = {x = "a + sin(t) - x"}\nparameters = {a = 2}')
+    found = strict(run("analyse forced.toml --start 1 --json --plot forced.png"))
+    assert found["attractor"]["kind"] == "cycle" and Path("forced.png").stat().st_size
+    assert found["attractor"]["period"] == pytest.approx(6.283185307)
+    assert "cycle (x)" in run("analyse forced.toml --start 1")
+    assert "Give --start" in run("analyse forced.toml", succeeds=False)
+    assert "Leave out --vary" in run("analyse forced.toml --vary a=1:2", succeeds=False)
+
+
+@pytest.mark.parametrize("vary", ["", "--vary b=0:3"])
+def test_a_counter_is_left_out_of_every_part(run, vary):
+    Path("cases.toml").write_text(
+        'equations = {C = "b S I", S = "1 - S - b S I", I = "b S I - I"}\nparameters = {b = 2}'
+    )
+    found = strict(run(f"analyse cases.toml --start 0,1,1 {vary} --json --plot cases.png"))
+    assert found["species"] == ["S", "I"] and found["equilibria"][-1]["state"] == [0.5, 0.5]
+
+
 def test_a_family_between_two_hopf_points_is_listed_once(run):
     text = run("analyse prey_odour --vary b=0:2")
     assert len(re.findall("(?m)^hopf", text)) == 2 and text.count("Cycles from") == 1

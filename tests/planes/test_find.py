@@ -110,6 +110,14 @@ def test_a_curve_that_ends_in_a_degenerate_edge_does_not_run_along_it():
     assert d1 == pytest.approx(5 * (b1 - 1) / (b1 * (b1 + 1)), abs=1e-9) and not plane.points
 
 
+def test_round_off_beside_a_singular_end_makes_no_point():
+    """l1 is positive, and tends to 0 as the square of the distance from the face."""
+    model = fc.load_model("pollinator")
+    plane = fc.find_bifurcation_curves(model, {"beta": (0, 60), "gamma2": (0, 1)})
+    (hopf,) = of_kind(plane.curves, "hopf")
+    assert "face" in hopf.ends and not of_kind(plane.points, "bautin")
+
+
 def test_a_closed_curve_that_touches_no_edge_is_found():
     model = fc.load_model("prey_odour")
     plane = fc.find_bifurcation_curves(model, {"gamma": (0, 120), "b": (0, 1.5)})
