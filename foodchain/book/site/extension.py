@@ -68,10 +68,8 @@ def _finish_page(app: Any, page: str, _template: str, context: dict, _tree: Any)
         return f'<img alt="{found["alt"]}"{found["plane"]}{found["between"]}{downloads}'
 
     if "body" in context:
-        # Jupyter Book adds Thebe's settings twice, which is a script error.
-        scripts = {
-            (each.filename, each.attributes.get("body")): each for each in context["script_files"]
-        }
+        # Sphinx adds each inline script twice, which for Thebe's constants is an error.
+        scripts = {js.filename or js.attributes.get("body"): js for js in context["script_files"]}
         context["script_files"][:] = scripts.values()
         if 'class="explorer"' in context["body"]:
             for name in live.STYLES:
