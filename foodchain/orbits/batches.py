@@ -20,10 +20,11 @@ from foodchain.model.errors import ModelError, brief
 from foodchain.model.model import Model
 from foodchain.model.tables import Array, frozen
 
-FEWEST_PER_TASK, MOST_PER_TASK = 32, 1024  # runs
-BYTES_PER_TASK = 2**25
+# In runs. Fewer cost more to hand out than to solve; more would leave the progress bar still.
+FEWEST_PER_TASK, MOST_PER_TASK = 32, 1024
+BYTES_PER_TASK = 2**25  # so that the tasks in flight are small beside the result
 CLUSTER_WORKERS, TASKS_IN_FLIGHT = 16, 256  # on an outside executor, whose size we cannot know
-USABLE_MEMORY = 0.8
+USABLE_MEMORY = 0.8  # of what is free; the rest is for those tasks
 PATIENCE = 2  # seconds before a progress bar appears
 POLL = 0.1  # seconds; Windows delivers Ctrl-C only between waits
 
@@ -116,9 +117,31 @@ class Batch:
 
 def progress(total: int, unit: str) -> tqdm:
     """The package's one progress bar. It appears only if the work takes a while."""
-    # A notebook's stderr is not a terminal, so the bar never reaches a stored output.
-    hidden = not (sys.stderr and sys.stderr.isatty())
-    return tqdm(total=total, unit=unit, delay=PATIENCE, leave=False, disable=hidden)
+    options = {"total": total, "unit": unit, "delay": PATIENCE, "leave": False}
+    if _in_live_notebook():
+        return tqdm(**options, file=_NotebookLine(), position=0, ncols=80, ascii=False)
+    return tqdm(**options, disable=not (sys.stderr and sys.stderr.isatty()))
+
+
+def _in_live_notebook() -> bool:
+    """A front end lets a cell ask for input. A program that only stores its outputs does not."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    request = getattr(shell, "parent_header", None) or {}
+    return bool(request.get("content", {}).get("allow_stdin"))
+
+
+class _NotebookLine:
+    """A stream that rewrites one plain output, and empties it when the bar ends."""
+
+    handle: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        if self.handle:
+            self.handle.update({"text/plain": text.strip()} if text.strip() else {}, raw=True)
+        elif text.strip():
+            self.handle = display({"text/plain": text.strip()}, raw=True, display_id=True)
 
 
 def _parts(count: int, workers: int, largest: int) -> Iterator[slice]:

@@ -90,13 +90,32 @@ def test_ctrl_c_stops_an_endless_run_and_its_threads(runs, compiles, monkeypatch
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_the_progress_bar_shows_only_in_a_terminal(terminal, monkeypatch):
+def test_the_progress_bar_shows_in_a_terminal_but_not_in_a_file(terminal, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
     monkeypatch.setattr(batches, "PATIENCE", 0)
     fc.sweep(LOGISTIC, np.ones((100, 1)), [1])
     assert ("/100" in stream.getvalue()) == terminal
+
+
+def test_the_progress_bar_shows_in_a_live_notebook_and_is_never_stored():
+    manager = pytest.importorskip("jupyter_client.manager")
+    cell = """
+import sys; sys.modules["ipywidgets"] = None
+import foodchain as fc
+fc.orbits.batches.PATIENCE = 0
+runs = fc.sweep(fc.Model({"x": "-x"}), [[1]] * 100, [1])"""
+    with manager.run_kernel() as kernel:
+
+        def outputs(live):
+            sent = []
+            kernel.execute_interactive(cell, allow_stdin=live, output_hook=sent.append, timeout=60)
+            return [m["content"] for m in sent if m["msg_type"] not in ("status", "execute_input")]
+
+        live, stored = outputs(True), outputs(False)  # as nbval and nbclient ask
+    assert "/100" in live[0]["data"]["text/plain"] and live[-1]["data"] == {}
+    assert len({output["transient"]["display_id"] for output in live}) == 1 and stored == []
 
 
 @pytest.mark.parametrize("solve", [fc.classify_attractors, lambda *a, **k: fc.sweep(*a, 1, **k)])
