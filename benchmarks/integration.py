@@ -4,9 +4,16 @@ The task: prey_odour from its start to t = 1,000, for 1,000 values of gamma in [
 engine runs at the loosest power-of-ten tolerance at which its relative error at the end is under
 1e-8. The reference is heyoka at a tolerance of 1e-16.
 
+For AVX2, our code is compiled without AVX-512. heyoka cannot be told so: its batch of 4 has vectors
+of that width, but keeps twice the registers on a processor with AVX-512, which favours it.
+
+Liebig's law is timed on Huisman and Weissing's (1999) five species and five resources, in one run
+to t = 300, each engine at the loosest tolerance that gives an error under 1e-6.
+
 heyoka is needed here only: pip install --only-binary=:all: heyoka
 """
 
+import os
 import resource
 import signal
 import subprocess
@@ -14,6 +21,7 @@ import sys
 import threading
 import time
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import sympy as sp
@@ -29,10 +37,36 @@ REPEATS = 7
 GAMMA = sp.Symbol("gamma")
 RHS = list(MODEL.rhs.subs({k: v for k, v in MODEL.parameters.items() if k != "gamma"}))
 
+# Rows are resources, and columns are species.
+HALF_SATURATION = (
+    np.array(
+        [
+            [39, 34, 30, 24, 23],
+            [22, 39, 34, 30, 27],
+            [27, 22, 39, 34, 30],
+            [30, 24, 22, 39, 34],
+            [34, 30, 22, 20, 39],
+        ]
+    )
+    / 100
+)
+CONTENT = (
+    np.array(
+        [[4, 4, 7, 4, 4], [8, 8, 8, 10, 8], [10, 10, 10, 10, 14], [5, 3, 3, 3, 3], [7, 9, 7, 7, 7]]
+    )
+    / 100
+)
+SUPPLY, LIEBIG_END, LIEBIG_ERROR = np.array([6, 10, 14, 4, 9]), 300, 1e-6
+LIEBIG_START = [0.11, 0.12, 0.13, 0.14, 0.15, *SUPPLY]
+
 
 def ours(tolerance, gammas=GAMMAS, workers=1):
     options = {"vary": {"gamma": gammas}, "tolerance": tolerance, "workers": workers}
     return lambda: fc.sweep(MODEL, MODEL.start, [END], **options).states[:, 0]
+
+
+def ours_on_avx2(tolerance):
+    return patch.dict(os.environ, FOODCHAIN_CPU="avx2")(ours(tolerance))
 
 
 def by_heyoka(tolerance, width=8):
@@ -62,11 +96,34 @@ def by_scipy(tolerance):
     return lambda: np.array([one(gamma).y[:, -1] for gamma in GAMMAS[SCIPY_SAMPLE].tolist()])
 
 
-def calibrate(engine, reference, tolerances=TOLERANCES):
-    """The loosest tolerance that meets ERROR, the error there, and the CPU time of that run."""
+def liebig(tolerance):
+    five = range(5)
+    monod = [[f"R{j}/({HALF_SATURATION[j, i]} + R{j})" for j in five] for i in five]
+    equations = {f"N{i}": f"N{i}*(u{i} - D)" for i in five}
+    for j in five:
+        uptake = " + ".join(f"{CONTENT[j, i]}*u{i}*N{i}" for i in five)
+        equations[f"R{j}"] = f"D*({SUPPLY[j]} - R{j}) - ({uptake})"
+    growth = {f"u{i}": f"min({', '.join(monod[i])})" for i in five}
+    model = fc.Model(equations, {"D": 0.25}, definitions=growth)
+    return lambda: fc.simulate(model, LIEBIG_START, [LIEBIG_END], tolerance=tolerance).states[0]
+
+
+def liebig_by_scipy(tolerance):
+    def rhs(_, state):
+        species, resources = state[:5], state[5:]
+        growth = (resources[:, None] / (HALF_SATURATION + resources[:, None])).min(axis=0)
+        uptake = CONTENT @ (growth * species)
+        return np.concatenate([species * (growth - 0.25), 0.25 * (SUPPLY - resources) - uptake])
+
+    options = {"method": "DOP853", "rtol": tolerance, "atol": tolerance}
+    return lambda: solve_ivp(rhs, (0, LIEBIG_END), LIEBIG_START, **options).y[:, -1]
+
+
+def calibrate(engine, reference, tolerances=TOLERANCES, allowed=ERROR):
+    """The loosest tolerance that is accurate enough, the error there, and the CPU time."""
     for tolerance in tolerances:
         run, began = engine(tolerance), time.process_time()
-        if (error := abs(run() / reference - 1).max()) < ERROR:
+        if (error := abs(run() / reference - 1).max()) < allowed:
             return tolerance, error, time.process_time() - began
     raise SystemExit(f"An engine's error is still {error:.1e} at its tightest tolerance.")
 
@@ -91,6 +148,12 @@ def first_result():
     began = time.process_time()
     model = fc.load_model("extra_food")
     fc.simulate(model, model.start, END)
+    return [time.process_time() - began]
+
+
+def first_liebig():
+    began = time.process_time()
+    liebig(1e-12)()
     return [time.process_time() - began]
 
 
@@ -122,8 +185,8 @@ def report(name, value, low=None, high=None):
 def main():
     # First, since on Linux a child's peak memory starts from its parent's.
     (first,), (seconds, megabytes, undecided) = map(in_new_process, (first_result, regime_map))
-    reference = by_heyoka(1e-16)()
-    engines = {"foodchain": ours} | {
+    (first_kinked,), reference = in_new_process(first_liebig), by_heyoka(1e-16)()
+    engines = {"foodchain": ours, "foodchain, AVX2": ours_on_avx2} | {
         f"heyoka, batch of {width}": partial(by_heyoka, width=width) for width in (4, 8)
     }
     settings = {name: calibrate(engine, reference) for name, engine in engines.items()}
@@ -135,8 +198,14 @@ def main():
     for (name, (tolerance, error, _)), cost in zip(settings.items(), each, strict=True):
         print(f"{name:24}{tolerance:10.0e}{error:10.1e}{1000 * cost:14.4g}")
     print()
-    report("one core: speed over heyoka's best batch", min(each[1:3]) / each[0], low=1.2)
-    report("one core: speed over solve_ivp", each[3] / each[0], low=1000)
+    report("one core: speed over heyoka's best batch", min(each[2:4]) / each[0], low=2)
+    report("with AVX2: speed over heyoka's batch of 4", each[2] / each[1])
+    report("one core: speed over solve_ivp", each[4] / each[0], low=1000)
+    exact, rivals = liebig_by_scipy(3e-14)(), (liebig, liebig_by_scipy)
+    kinked = [engine(calibrate(engine, exact, allowed=LIEBIG_ERROR)[0]) for engine in rivals]
+    compiled, interpreted = best_times(kinked, repeats=3)
+    report("Liebig's law: speed over solve_ivp", interpreted / compiled, low=100)
+    report("Liebig's law: first result, CPU s", first_kinked, high=3)
     tolerance = settings["foodchain"][0]
     one, two = best_times([ours(tolerance, workers=n) for n in (1, 2)], time.perf_counter)
     report("two threads over one, by the wall clock", one / two, low=1.7)
@@ -151,6 +220,6 @@ def main():
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        print(*{"first_result": first_result, "regime_map": regime_map}[sys.argv[1]]())
+        print(*{f.__name__: f for f in (first_result, first_liebig, regime_map)}[sys.argv[1]]())
     else:
         main()

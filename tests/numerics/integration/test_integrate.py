@@ -44,7 +44,7 @@ def test_any_failure_to_compile_falls_back_on_scipy(error, monkeypatch):
 
 def test_the_compiled_code_has_no_typed_pointer():
     equations = Equations.of(fc.Model({"x": "min(1, exp(-x)) - sin(t)"}).system)
-    assert "*" not in str(kernel.Kernel(equations, 4).code.module)
+    assert "*" not in str(kernel.Kernel(equations, kernel.Tape.of(equations), 4).code.module)
 
 
 def test_either_engine_keeps_zeros_and_the_digits_of_a_trough(engine):

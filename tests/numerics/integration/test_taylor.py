@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 import foodchain as fc
 from foodchain.numerics.integration.runs import Equations, new_runs
-from foodchain.numerics.integration.taylor import compiled, series
+from foodchain.numerics.integration.taylor import compiled, tape
 from foodchain.numerics.integration.variational import Flow
 
 BUNDLED = ["pollinator", "prey_odour", "extra_food", "leslie_gower"]
@@ -84,8 +84,10 @@ def test_random_expressions_agree_with_scipy_and_mpmath(seed, name):
 
 
 def test_recurrences_in_loops_agree_with_scipy(monkeypatch, recompiled):
-    monkeypatch.setattr(series, "MOST_UNROLLED_CONVOLUTIONS", 0)
-    model = fc.Model({"x": "x*(1 - x) - x*y/(1 + x)", "y": "sin(x) - sqrt(1 + y^2)*y", "z": "1"})
+    monkeypatch.setattr(tape, "MOST_UNROLLED_CONVOLUTIONS", 0)
+    model = fc.Model(
+        {"x": "x*(1 - x) - x*y/(1 + x)", "y": "sin(x) - sqrt(1 + y^2)*y", "z": "min(x, y, 0.7)"}
+    )
     times = np.linspace(0, 10, 6)
     run = fc.simulate(model, [1, 2, 0], times)
     np.testing.assert_allclose(run.states, by_scipy(model, [1, 2, 0], times), rtol=1e-10)
@@ -161,8 +163,9 @@ def test_lanes_change_no_bit_and_the_processor_only_round_off(monkeypatch):
     for lanes in ("1", "4"):
         monkeypatch.setenv("FOODCHAIN_LANES", lanes)
         assert (ends() == usual).all()
-    monkeypatch.setenv("FOODCHAIN_CPU", "generic")
-    np.testing.assert_allclose(ends(), usual, rtol=1e-9)
+    for processor in ("avx2", "generic"):
+        monkeypatch.setenv("FOODCHAIN_CPU", processor)
+        np.testing.assert_allclose(ends(), usual, rtol=1e-9)
 
 
 def test_a_model_is_compiled_once_for_all_parameter_values(recompiled):

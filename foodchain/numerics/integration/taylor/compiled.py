@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 import sys
 import threading
 from functools import cache, lru_cache
@@ -12,23 +13,25 @@ import numpy as np
 from foodchain.model.errors import ModelError
 from foodchain.model.tables import Array
 from foodchain.numerics.integration.runs import Equations, Output
-from foodchain.numerics.integration.taylor.tape import FUNCTIONS
+from foodchain.numerics.integration.taylor.tape import FUNCTIONS, Tape
 
 WIDTHS = ("1", "2", "4", "8", "16")
+PROCESSORS = ("host", "avx2", "generic")
 _LLVM_LOCK = threading.Lock()
 
 
 class Stepper:
-    def __init__(self, equations: Equations, width: int | None, generic: bool) -> None:
+    def __init__(self, equations: Equations, width: int | None, processor: str) -> None:
         from foodchain.numerics.integration.taylor.kernel import (
             Kernel,  # llvmlite loads with the first run, not with the package
         )
 
         llvm = _started_llvm()
-        cpu, features = ("", "") if generic else _host(llvm)
-        self.width = width or (8 if "+avx512f" in features else 4)
-        kernel = Kernel(equations, self.width)
-        self.operations = len(kernel.tape.nodes)
+        (cpu, features), tape = _target(llvm, processor), Tape.of(equations)
+        # With eight lanes the series of a long tape overflow the cache, and nothing is gained.
+        self.width = width or (8 if "+avx512f" in features and tape.is_short else 4)
+        kernel = Kernel(equations, tape, self.width)
+        self.operations = len(tape.nodes)
         self._scratch_size = kernel.code.scratch_used * self.width
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(cpu, features, opt=2, jit=True)
@@ -69,16 +72,16 @@ def stepper_for(equations: Equations) -> Stepper | None:
     cpu = os.environ.get("FOODCHAIN_CPU") or "host"
     if width not in (None, *WIDTHS):
         raise ModelError(f"FOODCHAIN_LANES is {width!r}. Use one of {', '.join(WIDTHS)}.")
-    if cpu not in ("host", "generic"):
-        raise ModelError(f"FOODCHAIN_CPU is {cpu!r}. Use 'host' or 'generic'.")
+    if cpu not in PROCESSORS:
+        raise ModelError(f"FOODCHAIN_CPU is {cpu!r}. Use one of {', '.join(PROCESSORS)}.")
     with _LLVM_LOCK:
-        return _compiled(equations, int(width) if width else None, cpu == "generic")
+        return _compiled(equations, int(width) if width else None, cpu)
 
 
 @lru_cache(maxsize=64)
-def _compiled(equations: Equations, width: int | None, generic: bool) -> Stepper | None:
+def _compiled(equations: Equations, width: int | None, processor: str) -> Stepper | None:
     try:
-        return Stepper(equations, width, generic)
+        return Stepper(equations, width, processor)
     except Exception:  # SciPy gives the same answers, and `engine` says that it was used
         return None
 
@@ -98,8 +101,12 @@ def _started_llvm() -> Any:
     return llvm
 
 
-def _host(llvm: Any) -> tuple[str, str]:
+def _target(llvm: Any, processor: str) -> tuple[str, str]:
+    """LLVM's name for the processor, and its features."""
     try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+        name, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # some systems do not list their features
         return "", ""
+    if processor == "avx2":
+        features = re.sub(r"\+(?=avx512|avx10)", "-", features)
+    return ("", "") if processor == "generic" else (name, features)

@@ -39,8 +39,8 @@ class Kernel:
     `runs` holds blocks of run records, each transposed so that a field is one vector.
     """
 
-    def __init__(self, equations: Equations, width: int) -> None:
-        self.equations, self.tape = equations, Tape.of(equations)
+    def __init__(self, equations: Equations, tape: Tape, width: int) -> None:
+        self.equations, self.tape = equations, tape
         self.record, self.size = run_type(equations.system), len(equations.rates)
         self.floored = np.flatnonzero(~equations.proportional[: equations.populations]).tolist()
         types = [POINTER, LONG, DOUBLE, POINTER, LONG, POINTER, LONG, POINTER, LONG]

@@ -22,9 +22,7 @@ import sympy as sp
 from foodchain.numerics.integration.taylor.lanes import LONG, Code, Lanes
 from foodchain.numerics.integration.taylor.tape import Node, Tape
 
-ORDER = 16
-# Unrolled code runs some three times faster, but takes too long to compile for a larger tape.
-MOST_UNROLLED_CONVOLUTIONS = 24
+ORDER = 16  # at an error of 1e-8, both 12 and 20 take longer
 
 
 class Series:
@@ -39,7 +37,10 @@ class Series:
                 self.constants[node] = values[int(node.source)]
             elif node.constant:
                 self.constants[node] = self._value(node, self.constants, self.constants)
-        self.unrolled = tape.convolutions <= MOST_UNROLLED_CONVOLUTIONS
+        # Of any other node, only the newest coefficient is ever read.
+        self.remembered = {*tape.switches, *tape.sentinels}
+        self.remembered.update(*(node.convolved for node in tape.convolutions))
+        self.unrolled = tape.is_short
 
     def values(
         self, mantissas: list[Lanes], branches: dict[Node, Lanes] | None = None
@@ -57,13 +58,17 @@ class Series:
         """Each mantissa's coefficients, to ORDER."""
         self.first = self.values(mantissas)
         self.solution = [self._new_series(mantissa) for mantissa in mantissas]
-        self.terms = {node: self._new_series(self.first[node]) for node in self.varying}
+        self.terms = {
+            node: self._new_series(self.first[node]) if node in self.remembered else {}
+            for node in self.varying
+        }
         self.weighted = {n: self._new_series(self.first[n]) for n in self.varying if n.outer_slope}
         self._integrate(0)
         if self.unrolled:
             for k in range(1, ORDER):
                 self._extend(k)
         else:
+            self.inner = {node: self.code.reserve(1) for node in self.tape.convolutions}
             with self.code.count(1, ORDER) as k:
                 self._extend(k)
         return [[series[k] for k in range(ORDER + 1)] for series in self.solution]
@@ -90,6 +95,8 @@ class Series:
         return self.code.library(node.kind, *operands)
 
     def _extend(self, k: Any) -> None:
+        if not self.unrolled:
+            self._sum_inner_terms(k)
         for node in self.varying:
             self.terms[node][k] = self._coefficient(node, k)
         self._integrate(k)
@@ -99,50 +106,76 @@ class Series:
         if node.kind == "mantissa":
             return self.solution[int(node.source)][k]
         if node.kind == "sum":
-            pairs = zip(node.operands[::2], node.operands[1::2], strict=True)
-            return dot([(first[weight], terms[a][k]) for weight, a in pairs if not a.constant])
+            return dot([(first[weight], terms[a][k]) for weight, a in node.varying_terms])
         if node.kind == "select":
             switch, *sides = node.operands
             return (first[switch] >= 0).choose(*(0 if a.constant else terms[a][k] for a in sides))
         a, b = node.operands[0], node.operands[-1]
         if node.kind == "product":
-            if a.constant or b.constant:
-                return first[a] * terms[b][k] if a.constant else terms[a][k] * first[b]
-            if a.line is b.line and isinstance(k, int) and k > 2:
-                return _mirrored(terms[a], terms[b], k)
-            return self._convolve(terms[a], terms[b], 0, k)
+            if a.line is b.line and self.unrolled and k > 1:
+                return self._of_two_lines(a, b, k)
+            return self._convolve(node, 0, k)
         if node.kind == "quotient":
             above = self.code.lift(0) if a.constant else terms[a][k]
             inverse = self.code.lift(1) / first[b]
-            return (above - self._convolve(terms[b], terms[node], 1, k)) * inverse
-        assert node.outer_slope is not None
+            return (above - self._convolve(node, 1, k)) * inverse
         self.weighted[node][k] = terms[a][k] * self._as_float(k)
-        term = self._over(self._convolve(self.weighted[node], terms[node.outer_slope], 1, k), k)
+        term = self._over(self._convolve(node, 1, k), k)
         if node.kind in ("sqrt", "pow"):
             # A power of zero has a series only if its base stays at zero.
             return first[a].equals(0).choose(terms[a][k].equals(0).choose(0, math.nan), term)
         return term
 
+    def _of_two_lines(self, a: Node, b: Node, k: int) -> Lanes:
+        """(a·b)[k] where both are linear in u, as in x·(1 - x), at half the cost or less.
+
+        The inner terms of u² pair up, and LLVM shares them among all such products.
+        """
+        u, (da, db) = self.terms[a.line], map(self._gradient, (a, b))
+        pairs = [(u[j], u[k - j]) for j in range((k - 1) // 2, 0, -1)]
+        half = dot(pairs if k % 2 else [(u[k // 2], u[k // 2] * 0.5), *pairs])
+        return dot([(da * db * 2, half), (self.first[a].times_plus(db, self.first[b] * da), u[k])])
+
+    def _gradient(self, node: Node) -> Lanes:
+        """With respect to its line."""
+        if node.line is node:
+            return self.code.lift(1)
+        ((weight, term),) = node.varying_terms
+        return self.first[weight] * self._gradient(term)
+
     def _integrate(self, k: Any) -> None:
         following = k + 1 if isinstance(k, int) else self.code.ir.add(k, LONG(1))
         for x, slope in zip(self.solution, self.tape.slopes, strict=True):
-            if not slope.constant:
-                f = self.terms[slope][k]
+            if isinstance(k, int) and k == 0:
+                f = self.first[slope]
             else:
-                f = self.first[slope] if isinstance(k, int) and k == 0 else self.code.lift(0)
+                f = self.code.lift(0) if slope.constant else self.terms[slope][k]
             x[following] = self._over(f, following)
 
-    def _convolve(self, a: Any, b: Any, start: int, k: Any) -> Lanes:
+    def _convolved(self, node: Node) -> tuple[Any, Any]:
+        """The two series in a node's sum of products."""
+        a, b = node.convolved
+        return (self.weighted if node.outer_slope else self.terms)[a], self.terms[b]
+
+    def _sum_inner_terms(self, k: Any) -> None:
+        """Those with 0 < j < k need nothing of this order, so one loop serves every node."""
+        for total in self.inner.values():
+            total[0] = 0
+        with self.code.count(1, k) as j:
+            other = self.code.ir.sub(k, j)
+            for node, total in self.inner.items():
+                a, b = self._convolved(node)
+                total[0] = a[j].times_plus(b[other], total[0])
+
+    def _convolve(self, node: Node, start: int, k: Any) -> Lanes:
         """Σ a[j]·b[k-j], for j from `start` to k."""
+        a, b = self._convolved(node)
         if isinstance(k, int):
             # The newest coefficients come last, so the processor can begin before they are ready.
             order = sorted(range(start, k + 1), key=lambda j: max(j, k - j))
             return dot([(a[j], b[k - j]) for j in order])
-        total = self.code.reserve(1)
-        total[0] = a[k] * b[0]
-        with self.code.count(start, k) as j:
-            total[0] = a[j].times_plus(b[self.code.ir.sub(k, j)], total[0])
-        return total[0]
+        total = a[k].times_plus(b[0], self.inner[node][0])
+        return total if start else a[0].times_plus(b[k], total)
 
     def _new_series(self, first: Lanes) -> Any:
         series: Any = {} if self.unrolled else self.code.reserve(ORDER + 1)
@@ -164,13 +197,6 @@ def evaluate(
     nodes = [tape.node(expression) for expression in expressions]
     values = Series(code, tape, list(known.values())).constants
     return [values[node] for node in nodes]
-
-
-def _mirrored(a: Any, b: Any, k: int) -> Lanes:
-    """(a·b)[k] at half the cost, where b = c + d·a as in x·(1 - x): the inner terms pair up."""
-    inner = dot([(a[j], b[k - j]) for j in range((k - 1) // 2, 0, -1)])
-    inner = inner + inner if k % 2 else a[k // 2].times_plus(b[k // 2], inner + inner)
-    return a[0].times_plus(b[k], a[k].times_plus(b[0], inner))
 
 
 def dot(pairs: list[tuple[Lanes, Lanes]]) -> Lanes:

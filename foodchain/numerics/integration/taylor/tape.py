@@ -7,7 +7,7 @@ its terms. The second lets predator and prey share the work of their common term
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import sympy as sp
 
@@ -18,6 +18,8 @@ from foodchain.numerics.integration.scales import Shared
 FUNCTIONS: tuple[str, ...] = ("exp", "exp2", "expm1", "log", "log1p", "sin", "cos", "tan", "atan")
 FUNCTIONS += ("sinh", "cosh", "tanh")
 LARGEST_MULTIPLIED_POWER = 100  # the parser's limit; unlike pow, a product has a series at zero
+# Unrolled code runs faster, but takes too long to compile for a larger tape.
+MOST_UNROLLED_CONVOLUTIONS = 24
 
 
 @dataclass(eq=False)
@@ -39,10 +41,23 @@ class Node:
     outer_slope: "Node | None" = None  # F'(a), for the function F(a)
 
     @property
+    def varying_terms(self) -> list[tuple["Node", "Node"]]:
+        """Those of a sum, each after its weight."""
+        pairs = zip(self.operands[::2], self.operands[1::2], strict=True)
+        return [(weight, term) for weight, term in pairs if not term.constant]
+
+    @property
     def line(self) -> "Node":
         """The node u for which this one is c + d·u; at worst, itself."""
-        terms = [term for term in self.operands[1::2] if not term.constant]
-        return terms[0].line if self.kind == "sum" and len(terms) == 1 else self
+        terms = self.varying_terms if self.kind == "sum" else []
+        return terms[0][1].line if len(terms) == 1 else self
+
+    @property
+    def convolved(self) -> tuple["Node", ...]:
+        """The two whose series meet in its recurrence. A function stands for its argument's."""
+        if self.outer_slope:
+            return self, self.outer_slope
+        return self.operands if self.kind == "product" else (self.operands[1], self)
 
 
 class Tape:
@@ -57,7 +72,7 @@ class Tape:
     @classmethod
     def of(cls, equations: Equations) -> "Tape":
         tapes = (cls._of(equations, distribute) for distribute in (False, True))
-        return min(tapes, key=lambda tape: tape.convolutions)
+        return min(tapes, key=lambda tape: len(tape.convolutions))
 
     @classmethod
     def _of(cls, equations: Equations, distribute: bool) -> "Tape":
@@ -78,10 +93,14 @@ class Tape:
         return tape
 
     @property
-    def convolutions(self) -> int:
+    def convolutions(self) -> list[Node]:
         """The operations whose cost grows as the square of the order."""
         cheap = ("sum", "mantissa", "select")
-        return sum(not node.constant and node.kind not in cheap for node in self.nodes)
+        return [node for node in self.nodes if not node.constant and node.kind not in cheap]
+
+    @cached_property
+    def is_short(self) -> bool:
+        return len(self.convolutions) <= MOST_UNROLLED_CONVOLUTIONS
 
     @property
     def switches(self) -> list[Node]:
@@ -94,6 +113,8 @@ class Tape:
         return list(self._operations.values())
 
     def _add(self, kind: str, *operands: Node, source: float = 0) -> Node:
+        if kind == "product" and operands[0].constant != operands[1].constant:
+            kind, operands = "sum", operands if operands[0].constant else operands[::-1]
         constant = kind != "mantissa" and all(operand.constant for operand in operands)
         height = 0 if constant else 1 + max((operand.height for operand in operands), default=0)
         node = Node(kind, operands, source, constant, height)
