@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from foodchain.model.errors import ModelError
 from foodchain.plots.labels import Labels
 from foodchain.plots.style import (
     GREY,
@@ -42,45 +43,48 @@ def bifurcation_diagram(
     """Plot one species (by default the first) along every branch, and return the axes.
 
     ``cycles`` is a result of ``follow_cycles`` or a list of them, drawn as minima and maxima.
+    For a forced model, which has no diagram of equilibria, pass those in place of ``diagram``.
     Points are labelled with their value and kind: TC transcritical, F fold, PF pitchfork, H Hopf,
     PD period doubling, NS torus (Neimark–Sacker), D degenerate.
     """
-    names = diagram.model.species
+    if not hasattr(diagram, "branches"):
+        diagram, cycles = None, diagram
+    families = [cycles] if hasattr(cycles, "cycles") else list(cycles)
+    members = [cycle for family in families for cycle in family.cycles]
+    parameters = {result.parameter for result in [diagram, *families] if result}
+    if len(parameters) != 1 or not (diagram or members):
+        raise ModelError(
+            "A bifurcation diagram needs results that vary one and the same parameter."
+        )
+    names = diagram.model.species if diagram else members[0].species
+    branches, points = (diagram.branches, diagram.points) if diagram else ((), ())
     i = 0 if species is None else species_index(names, species)
     ax = new_axes(ax)
-    for branch in sorted(diagram.branches, key=lambda branch: not branch.stable):
+    for branch in sorted(branches, key=lambda branch: not branch.stable):
         look = (
             {"color": species_colour(i), "linewidth": 2.0, "label": "stable", "zorder": 3}
             if branch.stable
             else {"color": GREY, "linewidth": 1.1, "label": "unstable", "linestyle": "--"}
         )
         ax.plot(branch.values, branch.states[:, i], **look)
-    marks = [(point.kind, point.value, point.state[i]) for point in diagram.points]
+    marks = [(point.kind, point.value, point.state[i]) for point in points]
     heights = [height for _, _, height in marks]
-    for family in [cycles] if hasattr(cycles, "cycles") else cycles:
+    for family in families:
         heights += _draw_family(ax, family, i)
-        for point in family.points:
-            nearest = min(family.cycles, key=lambda cycle: _distance(cycle, point))
-            marks.append((point.kind, point.value, nearest.maxima[i]))
-    ax.set(xlabel=label(diagram.parameter), ylabel=label(names[i]))
+        marks += [(point.kind, point.value, point.cycle.maxima[i]) for point in family.points]
+    ax.set(xlabel=label(*parameters), ylabel=label(names[i]))
     if log_x:
         ax.set_xscale("log")
-    ax.set_xlim(*diagram.bounds)
+    if diagram:
+        ax.set_xlim(*diagram.bounds)
     if log_y:
         ax.set_yscale("log", nonpositive="mask")
-    elif (top := _top(diagram.branches, i, heights)) > 0:
+    elif (top := _top(branches, i, heights)) > 0:
         ax.set_ylim(-0.05 * top, 1.15 * top)
     _label_points(ax, marks)
     if legend:
         add_legend(ax)
     return ax
-
-
-def _distance(cycle: Any, point: Any) -> float:
-    """Values alone would confuse the two sides of a fold, so periods count too."""
-    return abs(cycle.value - point.value) / (abs(point.value) or 1) + abs(
-        cycle.period / point.period - 1
-    )
 
 
 def _draw_family(ax: Any, family: Any, i: int) -> list[float]:

@@ -79,7 +79,8 @@ def test_a_family_is_solid_right_up_to_the_points_where_its_stability_changes():
         for value in range(1, 7)
     ]
     diagram = fc.find_bifurcations(ROSENZWEIG, "K", (0.5, 6))
-    ax = fc.plots.bifurcation_diagram(diagram, cycles=SimpleNamespace(cycles=cycles, points=()))
+    family = SimpleNamespace(parameter="K", cycles=cycles, points=())
+    ax = fc.plots.bifurcation_diagram(diagram, cycles=family)
     assert {tuple(line.get_xdata()) for line in lines(ax, "stable cycle")} == {(1, 2), (4, 5, 6)}
     assert {tuple(line.get_xdata()) for line in lines(ax, "unstable cycle")} == {(2, 3, 4)}
 
@@ -100,3 +101,12 @@ def test_any_name_can_label_an_axis(name):
     ax.set_xlabel(fc.plots.label(name))
     figure.canvas.draw()
     assert ax.xaxis.label.get_window_extent().width > 0
+
+
+def test_families_are_drawn_without_a_diagram():
+    model = fc.Model({"x": "2 + sin(w*t) - x"}, {"w": 1})
+    family = fc.follow_cycles(model, fc.find_cycle(model, [1]), (0.5, 3), parameter="w")
+    w, peaks = fc.plots.bifurcation_diagram(family).lines[1].get_data()
+    assert peaks == pytest.approx(2 + (1 + w**2) ** -0.5)
+    with pytest.raises(fc.ModelError, match="same parameter"):
+        fc.plots.bifurcation_diagram(fc.find_bifurcations(ROSENZWEIG, "K", (1, 4)), cycles=family)

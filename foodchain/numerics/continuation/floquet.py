@@ -20,7 +20,9 @@ def floquet_logarithms(transfers: np.ndarray, ignored: np.ndarray, total: float)
     if size - trivial <= 1:
         return np.full(size - trivial, total, complex)
     normals = np.linalg.qr(ignored, mode="complete").Q[..., trivial:]
-    logs = product_logarithms(normals.swapaxes(1, 2) @ transfers @ normals[np.arange(count) - 1])
+    factors = normals.swapaxes(1, 2) @ transfers @ normals[np.arange(count) - 1]
+    # Of two multipliers only the greater is needed, and no product loses that one.
+    logs = product_logarithms(factors, np.inf if size - trivial == 2 else MAX_CONDITION)
     least = logs.real.argmin()
     if abs(logs[least].imag) in (0, np.pi):
         others = np.delete(logs, least).sum()
@@ -28,14 +30,14 @@ def floquet_logarithms(transfers: np.ndarray, ignored: np.ndarray, total: float)
     return logs
 
 
-def product_logarithms(factors: np.ndarray) -> np.ndarray:
+def product_logarithms(factors: np.ndarray, condition: float = MAX_CONDITION) -> np.ndarray:
     """Return the logarithms of the eigenvalues of factors[-1] ⋯ factors[0].
 
     Forming that product would lose its small eigenvalues. Orthogonal iteration through the factors
     makes them triangular, and only blocks of like-sized eigenvalues are then multiplied out
     (Bojanczyk, Golub and Van Dooren 1992; for Floquet multipliers, Lust 2001).
     """
-    factors, log_scale = _merge(factors)
+    factors, log_scale = _merge(factors, condition)
     if len(factors) == 1:
         return _logarithm(np.linalg.eigvals(factors[0])) + log_scale
     size = factors.shape[1]
@@ -64,16 +66,16 @@ def product_logarithms(factors: np.ndarray) -> np.ndarray:
     return np.concatenate(logarithms)
 
 
-def _merge(factors: np.ndarray) -> tuple[np.ndarray, float]:
-    """Multiply neighbours while that loses nothing. Also return the log of a scale taken out."""
+def _merge(factors: np.ndarray, condition: float) -> tuple[np.ndarray, float]:
+    """Multiply neighbours while within `condition`. Also return the log of a scale taken out."""
     log_scale = 0.0
     while len(factors) > 1:
         pairs = factors[1::2] @ factors[:-1:2]
-        singular = np.linalg.svd(pairs, compute_uv=False)
-        if not (singular[:, 0] < MAX_CONDITION * singular[:, -1]).all():
+        if condition < np.inf and not (np.linalg.cond(pairs) < condition).all():
             break
-        log_scale += np.log(singular[:, 0]).sum()
-        factors = np.concatenate([pairs / singular[:, :1, None], factors[2 * len(pairs) :]])
+        sizes = abs(pairs).max(axis=(1, 2), keepdims=True, initial=np.finfo(float).tiny)
+        log_scale += np.log(sizes).sum()
+        factors = np.concatenate([pairs / sizes, factors[2 * len(pairs) :]])
     return factors, log_scale
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +11,14 @@ import sympy as sp
 from foodchain.model.checks import check_parameter
 from foodchain.model.errors import ModelError
 from foodchain.model.forcing import find_forcing
-from foodchain.model.system import TIME, Function, System, derivative
+from foodchain.model.system import TIME, Function, System, derivative, substituted
 from foodchain.model.tables import Array
 from foodchain.model.totals import Level
+from foodchain.numerics.integration.runs import Equations
+from foodchain.numerics.integration.scales import ABSENT, LOG_DEPTH
 
 UNDERFLOW = 1e-300  # just above the least float that has all its digits
+SUNK = 1e-60  # a product of five such populations is still a float
 PROBES = 256  # random states on each face, which find a rate that points outwards
 
 
@@ -55,7 +59,11 @@ class Coordinates:
 
     @cached_property
     def forced(self) -> bool:
-        return self.level.model.system.forced
+        """Whether time acts, at any value of the free parameters."""
+        model = self.level.model
+        zeros = [k for k, value in model.parameters.items() if not value and k not in self.names]
+        rule = dict.fromkeys(map(sp.Symbol, zeros), sp.S.Zero)
+        return model.system.forced and any(substituted(f, rule).has(TIME) for f in model.rhs)
 
     def from_states(self, states: Array) -> Array:
         ratios = states / self.scale
@@ -81,19 +89,20 @@ class Coordinates:
 
     def __call__(self, u: Array, p: Array, t: Array) -> tuple[Array, Array]:
         """Return du/dt, and its derivatives in u and p."""
-        states, size = self.to_states(u), u.shape[-1]
-        terms, stretch = self._in_u(self._rates, states, p, t)
-        if not (factored := self._factored[self.present]).all():
-            terms /= np.where(factored, 1, stretch)[..., None]
-            bend = np.where(factored, 0, states[..., self.present] / stretch)
-            np.einsum("...ii->...i", terms[..., 1 : size + 1])[:] -= terms[..., 0] * bend
+        states, values = self.to_states(u), self.values(p)
+        terms = self._per_head(self._rates, states, values, t)
+        # A rate per head does without the digits of a vanished species, unless it gives 0/0.
+        fed = (states[..., self.logged & self.present & ~self._factored] < SUNK).any()
+        if fed or (not np.isfinite(terms).all() and (abs(states) < SUNK).any()):
+            terms = self._per_head(self._scaled_rates, *self._mantissas(u, values), t)
         return terms[..., 0], terms[..., 1:]
 
     def conserved(self, u: Array, p: Array) -> tuple[Array, Array] | None:
         """Return each total less its amount, and its derivatives in u and p."""
         if self._gaps is None:
             return None
-        terms, _ = self._in_u(self._gaps, self.to_states(u), p, np.zeros(u.shape[:-1]))
+        states = self.to_states(u)
+        terms, _ = self._in_u(self._gaps(states, self.values(p)), states)
         return terms[..., 0], terms[..., 1:]
 
     def invasion(self, u: Array, p: Array, t: Array) -> Array:
@@ -117,13 +126,34 @@ class Coordinates:
             return []
         return list(np.unique(self.descendants & self.descendants.T, axis=0)[::-1])
 
-    def _in_u(self, function: Function, states: Array, p: Array, t: Array) -> tuple[Array, Array]:
-        """Return some expressions with their derivatives in u and p, and also dx/du."""
-        terms = function(states, self.values(p), t)
+    def _per_head(self, rates: Function, states: Array, values: Array, t: Array) -> Array:
+        """Turn dx/dt into du/dt, with its derivatives, where it is not yet factored."""
+        terms, stretch = self._in_u(rates(states, values, t), states)
+        if not (factored := self._factored[self.present]).all():
+            terms /= np.where(factored, 1, stretch)[..., None]
+            bend = np.where(factored, 0, states[..., self.present] / stretch)
+            np.einsum("...ii->...i", terms[..., 1 : len(factored) + 1])[:] -= terms[..., 0] * bend
+        return terms
+
+    def _in_u(self, terms: Array, states: Array) -> tuple[Array, Array]:
+        """Turn derivatives in x and the parameters into those in u and p. Also return dx/du."""
         stretch = np.where(self.logged, states, np.hypot(states, self.scale))[..., self.present]
-        terms[..., 1 : -len(p)] *= stretch[..., None, :]
-        terms[..., -len(p) :] *= self.units
+        terms[..., 1 : -len(self.units)] *= stretch[..., None, :]
+        terms[..., -len(self.units) :] *= self.units
         return terms, stretch
+
+    def _mantissas(self, u: Array, values: Array) -> tuple[Array, Array]:
+        """The state and parameters of the integrator's scaled equations, which never underflow."""
+        states = self.to_states(u)
+        depths = np.full(states.shape, ABSENT)
+        depths[..., self.present] = -(u + np.log(self.scale[self.present])) / LOG_DEPTH
+        sunk = ~self.present | (self.logged & (states < SUNK))
+        states = np.where(sunk, 1, states)
+        sizes = np.concatenate([depths * sunk, states], axis=-1)
+        scaled = self._equations.scaled
+        factors = scaled.sizes.function(scaled.factors)(sizes, values)
+        values = np.broadcast_to(values, (*u.shape[:-1], len(values)))
+        return states, np.concatenate([values, factors], axis=-1)
 
     @cached_property
     def _free(self) -> Array:
@@ -145,12 +175,21 @@ class Coordinates:
 
     @cached_property
     def _rates(self) -> Function:
-        system = self.level.model.system
-        choices = zip(system.rhs, system.growth, self._factored, self.present, strict=True)
-        rates: list[Any] = [g if factored else f for f, g, factored, on in choices if on]
+        return self._with_derivatives(self._equations.system, self._equations.slopes)
+
+    @cached_property
+    def _scaled_rates(self) -> Function:
+        return self._with_derivatives(self._equations.scaled.system, self._equations.scaled.slopes)
+
+    @cached_property
+    def _equations(self) -> Equations:
+        return _equations(self.level.model.system, tuple(self._factored))
+
+    def _with_derivatives(self, system: System, slopes: tuple[sp.Expr, ...]) -> Function:
+        rates = tuple(compress(slopes, self.present))
         if self.forced:
-            rates = [self._clock * rate.xreplace({TIME: self._clock * TIME}) for rate in rates]
-        return _differentiated(system, tuple(rates), tuple(self.present), tuple(self._free))
+            rates = tuple(self._clock * substituted(f, {TIME: self._clock * TIME}) for f in rates)
+        return _differentiated(system, rates, tuple(self.present), tuple(self._free))
 
     @cached_property
     def _gaps(self) -> Function | None:
@@ -165,8 +204,14 @@ def staying_absent(system: System, zero: Array) -> Array:
     """The most of these species that stay at zero if they start there together."""
     rule = {x: sp.S.Zero for x, on in zip(system.variables, zero, strict=True) if on}
     rates = zip(system.rhs, system.growth, zero, strict=True)
-    kept = np.array([on and (g is not None or f.xreplace(rule) == 0) for f, g, on in rates])
+    kept = np.array([on and (g is not None or substituted(f, rule) == 0) for f, g, on in rates])
     return kept if (kept == zero).all() else staying_absent(system, kept)
+
+
+@lru_cache(maxsize=128)
+def _equations(system: System, factored: tuple[bool, ...]) -> Equations:
+    pairs = zip(system.growth, factored, strict=True)
+    return Equations(system, tuple(growth if on else None for growth, on in pairs))
 
 
 @lru_cache(maxsize=128)
@@ -188,7 +233,7 @@ def _invasion(system: System, present: tuple[bool, ...]) -> sp.ImmutableMatrix:
     def entry(i: int, j: int) -> sp.Expr:
         if (growth := system.growth[i]) is not None:
             return growth * int(i == j)
-        return derivative(system.rhs[i], system.variables[j]).xreplace(rule)
+        return substituted(derivative(system.rhs[i], system.variables[j]), rule)
 
     return sp.ImmutableMatrix([[entry(i, j) for j in absent] for i in absent])
 

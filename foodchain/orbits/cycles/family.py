@@ -1,5 +1,6 @@
 """Steps along a family of cycles: its bifurcations, and how it ends."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -7,7 +8,6 @@ from typing import cast
 import numpy as np
 
 from foodchain.model.tables import frozen
-from foodchain.numerics.continuation.collocation import DEGREE
 from foodchain.numerics.continuation.curves import Point, follow, locate
 from foodchain.orbits.cycles.coordinates import UNDERFLOW
 from foodchain.orbits.cycles.members import FOLD, TORUS, Member, Test, returns
@@ -19,7 +19,6 @@ MAX_WORK = 200_000  # intervals times species, over all steps: some seconds
 TEST_NOISE = 1e-9  # ten times the error of a multiplier; a test this small has no sign
 SETTLED = 1e-7  # relative change of the parameter while the period grows by a quarter
 SAME_SHAPE = 1e-3  # relative change of the maxima meanwhile; in a canard they change far more
-MAX_SIZE_RATIO = 1e6  # of a population to its size at the start; no ecological range is wider
 FADED = 1e-3  # of its highest peak, below which a species may be about to vanish
 LANDED = 1e-9  # the change left in the parameter and the period when it does
 
@@ -32,19 +31,20 @@ class Family:
 
     def __init__(self, low: float, high: float, midway: bool = False) -> None:
         self.low, self.high, self.midway = low, high, midway
+        self.work = 0
         self.cycles: list[Cycle] = []
         self.points: list[CycleBifurcation] = []
         self.warning = np.inf  # the distance to where a test seems about to vanish
 
-    def grow(self, start: Point) -> str:
-        """Follow the family from its first cycle, and return why it ends."""
+    def grow(self, start: Point, enough: Callable[[], bool] = lambda: False) -> str:
+        """Follow the family from its first cycle, or until `enough`, and return why it ends."""
         self.last = first = Member(start)
         self.coordinates = first.coordinates
         margin = TEST_NOISE * self.coordinates.units[0]
         if not self.low - margin <= first.value <= self.high + margin:
             return "bound"
         self.cycles.append(first.cycle)
-        smallest, work = min(first.swing[0], FIRST_AMPLITUDES[0]), 0.0
+        smallest = min(first.swing[0], FIRST_AMPLITUDES[0])
         for before, after in follow(start, step=2 * smallest, max_step=self._longest_step):
             closing = returns(before, after, first)
             new = Member(closing or after)
@@ -60,8 +60,8 @@ class Family:
                 return new.shrunk_onto()
             if status := "closed" if closing else self._ending(new):
                 return status
-            work += new.point.position.size / DEGREE
-            if work > MAX_WORK:
+            self.work += new.work
+            if self.work > MAX_WORK or enough():
                 break
             self._watch(before, new)
             self.last = new
@@ -128,7 +128,7 @@ class Family:
 
     def _ending(self, new: Member) -> str | None:
         cycle, present = new.cycle, self.coordinates.present
-        if (cycle.maxima > MAX_SIZE_RATIO * self.coordinates.scale).any():
+        if new.headroom() < 0:
             return "unbounded"
         # An asymptote is weaker evidence than a saddle, so it counts only when floats run out.
         deep = (abs(cycle.minima[present]) < UNDERFLOW).any()
@@ -172,10 +172,8 @@ class Family:
     def _lands(self, new: Member) -> bool:
         """If a species is vanishing while all else has settled, record the cycle without it."""
         cycle, tangent = new.cycle, new.point.tangent
-        falls = np.zeros(len(cycle.species))
-        falls[self.coordinates.present] = -new.curve.nodes(tangent).max(axis=(0, 1))
         drift = abs(tangent[-1]) + abs(tangent[-2]) / new.orbit.period
-        lost = LANDED * falls > drift
+        lost = LANDED * new.fading() > drift
         if not lost.any():
             return False
         faint = FADED * np.max([member.maxima for member in self.cycles], axis=0)

@@ -64,7 +64,7 @@ def _at_start(model: Model, start: object, parameter: str | None) -> tuple[Model
     if isinstance(cycle, Cycle):
         member = Member(cycle._point)
         own, varied = member.coordinates.level.model, member.coordinates.names
-        values = dict(zip(own.parameters, member.coordinates.values(member.p), strict=True))
+        values = member.parameters
     elif isinstance(cycle, Bifurcation) and cycle.kind == "hopf":
         own, varied = None, (_declared(model, cycle.parameter),)
         values = {varied[0]: cycle.value}

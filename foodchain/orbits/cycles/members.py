@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from foodchain.model.tables import Array, frozen
-from foodchain.numerics.continuation.collocation import PeriodicCurve, subdivided
+from foodchain.numerics.continuation.collocation import DEGREE, PeriodicCurve, subdivided
 from foodchain.numerics.continuation.curves import Point, locate
 from foodchain.numerics.continuation.periodic import PeriodicOrbit
 from foodchain.orbits.cycles.coordinates import Coordinates
@@ -16,6 +16,7 @@ from foodchain.orbits.cycles.results import Cycle
 
 NEUTRAL = 1e-10  # the accuracy of a multiplier; one this near the unit circle is not called stable
 SAMPLES = 16  # rows of `Cycle.states` for each interval of the mesh, enough for a smooth drawing
+MAX_SIZE_RATIO = 1e6  # of a population to its size at the start; no ecological range is wider
 SAME_CYCLE = 1e-6  # between signatures; a hundred times the error of either
 
 
@@ -42,7 +43,15 @@ class Member:
         self.orbit = PeriodicOrbit(self.curve, self.point.position)
         self.coordinates = cast(Coordinates, self.curve.field)
         self.p = self.curve.parameters(self.point.position)
-        self.value = float(self.p[0] * self.coordinates.units[0])
+        self.values = self.p * self.coordinates.units
+        self.value = float(self.values[0])
+        self.work = self.point.position.size // DEGREE  # intervals times species
+
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        """The value of each of the model's."""
+        names = self.coordinates.level.model.parameters
+        return dict(zip(names, self.coordinates.values(self.p).tolist(), strict=True))
 
     @cached_property
     def within(self) -> Array:
@@ -102,13 +111,13 @@ class Member:
             gaps[test] = np.copysign(abs(factors).min(initial=1.0), sign)
         return gaps
 
-    def factors(self, test: Test) -> Array:
-        """Numbers within the unit disc, of which one vanishes at this bifurcation."""
+    def factors(self, test: Test, ceiling: float = 1) -> Array:
+        """Numbers no greater than `ceiling`, of which one vanishes at this bifurcation."""
         if test.group is not None:
-            return _less_one(self.across[test.group][:1])
+            return _less_one(self.across[test.group][:1], ceiling)
         if test == TORUS:
-            return _less_one(self._pairs.sum(axis=1))
-        return _less_one(self.within + 1j * np.pi if test == DOUBLING else self.within)
+            return _less_one(self._pairs.sum(axis=1), ceiling)
+        return _less_one(self.within + 1j * np.pi if test == DOUBLING else self.within, ceiling)
 
     def nearest(self, kind: str) -> Test:
         """The test behind a point of this kind. Families cross by an invasion, or as at a fold."""
@@ -130,6 +139,16 @@ class Member:
         swing, change = (self.curve.swing(z) for z in (self.point.position, self.point.tangent))
         size = np.sqrt(self.curve.mean(swing**2).sum())
         return (size, self.curve.mean(swing * change).sum() / size) if size else (np.inf, 0.0)
+
+    def fading(self) -> Array:
+        """How fast each species falls along the family, in its logarithm, at every phase."""
+        falls = np.zeros(len(self.coordinates.present))
+        falls[self.coordinates.present] = -self.curve.nodes(self.point.tangent).max(axis=(0, 1))
+        return falls * self.coordinates.logged
+
+    def headroom(self) -> float:
+        """Negative once a population seems to grow without bound."""
+        return np.log(MAX_SIZE_RATIO) - self.curve.nodes(self.point.position).max()
 
     def shrunk_onto(self) -> str:
         """Where the swing vanishes: at an equilibrium, or else at a cycle of half the period."""
@@ -164,10 +183,10 @@ def returns(before: Point, after: Point, start: Member) -> Point | None:
     return found if abs(offset(found)).max() < SAME_CYCLE else None
 
 
-def _less_one(logarithms: Array) -> Array:
-    """(μ - 1) / (|μ| + 1), which is ±1 to the last digit beyond exp(±40)."""
+def _less_one(logarithms: Array, ceiling: float) -> Array:
+    """μ - 1, levelled off at `ceiling`, which it has reached long before μ = exp(40)."""
     values = np.exp(np.minimum(logarithms.real, 40) + 1j * logarithms.imag)
-    return (values - 1) / (abs(values) + 1)
+    return (values - 1) / (abs(values) / ceiling + 1)
 
 
 def _exponentials(logarithms: Array) -> Array:

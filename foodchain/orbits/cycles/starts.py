@@ -68,15 +68,23 @@ def carried_over(model: Model, cycle: Cycle, ranges: Ranges) -> Point:
     lost = staying_absent(level.model.system, (cycle.maxima == 0) & (cycle.minima == 0))
     present = old.coordinates.present & ~lost
     coordinates = replace(old.coordinates, level=level, present=present).freeing(ranges)
+    if coordinates.forced != old.coordinates.forced:
+        raise ModelError(
+            "This parameter switches the forcing on or off, and a cycle does not outlast that. "
+            "Start from a cycle of the forced model, or leave the forcing out."
+        )
     u, change = (
         old.curve.nodes(z)[..., present[old.coordinates.present]]
         for z in (old.point.position, old.point.tangent)
     )
     point = _point(coordinates, ranges, old.curve.mesh, u, old.orbit.period)
-    tangent = np.append(change, old.point.tangent[-old.curve.tail :])
-    if (present == old.coordinates.present).all():
-        return replace(point, tangent=np.append(tangent, np.zeros(len(ranges) - 1)))
-    return point
+    varied = np.array([len(ranges) == 1 or name in old.coordinates.names for name in ranges])
+    tangent = np.r_[
+        change.ravel(), old.point.tangent[-old.curve.tail], varied * old.point.tangent[-1]
+    ]
+    if (present != old.coordinates.present).any():
+        tangent = np.append(0 * tangent[: -len(ranges)], varied)
+    return replace(point, tangent=tangent)
 
 
 def both_ways(point: Point) -> list[Point]:

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sympy as sp
-from scipy.integrate import solve_ivp
+from scipy.integrate import simpson, solve_ivp
 
 import foodchain as fc
 from foodchain.orbits.cycles import find
@@ -151,7 +151,6 @@ def test_a_cycle_has_the_same_rows_from_any_start():
         ({"x": "x^2"}, (1,), "grows without bound"),
         ({"x": "y/(x + y)", "y": "-y"}, (0, 0), "NaN"),
         (predation(6) | predation(5, "u", "v"), (1, 1, 1, 1), "quasi-periodic"),
-        (predation(600), (1, 1), "cycle of period.*below 1e-300"),
         ({"x": "-x"}, [[1], [2]], "one start"),
         ({"x": "-x"}, (-1,), "negative"),
     ],
@@ -189,3 +188,109 @@ def test_three_calls_give_three_doublings():
     for point in points:
         assert point.kind == "period-doubling" and abs(point.cycle.multipliers + 1).min() < 1e-8
         assert_is_orbit(model.with_parameters(b1=point.value), point.cycle, 1e-8)
+
+
+def assert_closes(model, cycle, tolerance):
+    """As `assert_is_orbit`, for any model: SciPy must lead from each piece to the next."""
+    symbols = [sp.Symbol("t"), model.system.variables, model.system.parameters]
+    rhs = sp.lambdify(symbols, list(model.rhs))
+    marks = np.linspace(0, len(cycle.times) - 1, 9).astype(int)
+    for i, j in zip(marks, marks[1:], strict=False):
+        span, options = cycle.times[[i, j]], {"rtol": 1e-11, "atol": 1e-30, "args": (model.values,)}
+        end = solve_ivp(rhs, span, cycle.states[i], "DOP853", **options).y[:, -1]
+        assert end == pytest.approx(cycle.states[j], rel=tolerance, abs=0)
+
+
+def test_a_long_period_is_not_infinite():
+    model = fc.Model({"x": "x^2*(1 - x) - x*y", "y": "y*(x - d)"}, {"d": 0.15})
+    family = fc.follow_cycles(
+        model, fc.find_cycle(model, (0.5, 0.2)), (0.149, 0.151), parameter="d"
+    )
+    assert (family.origin, family.status) == ("bound", "bound")
+    periods = {round(cycle.value, 12): cycle.period for cycle in family.cycles}
+    assert periods[0.15] == pytest.approx(11878.696, abs=1e-3)
+
+
+def test_seasons_double_an_epidemic():
+    equations = {"S": "0.02*(1 - S) - F", "E": "F - 45.645*E", "I": "45.625*E - 73.02*I"}
+    force = {"F": "1250*(1 + e*cos(2*pi*t))*S*I"}
+    model = fc.Model(equations, {"e": 0.1}, definitions=force)
+    found = fc.find_cycle(model, (0.06, 0.001, 0.001))
+    assert found.period == 2 and found.stable and len(found.multipliers) == 3
+    assert min(abs(found.states[0, 2] / np.array([7.650039e-5, 4.084761e-4]) - 1)) < 1e-6
+    assert_closes(model, found, 1e-8)
+    annual = fc.find_cycle(model.with_parameters(e=0.01), (0.06, 0.001, 0.001))
+    (doubling,) = fc.follow_cycles(model, annual, (0.01, 0.1), parameter="e").points
+    biennial = fc.follow_cycles(model, doubling, (0.01, 0.1)).cycles[-1]
+    assert (doubling.kind, doubling.period, biennial.period) == ("period-doubling", 1, 2)
+    assert biennial.maxima == pytest.approx(found.maxima, 1e-7)
+
+
+def test_the_frequency_of_the_forcing_may_vary():
+    model = fc.Model({"x": "2 + sin(w*t) - x"}, {"w": 1})
+    family = fc.follow_cycles(model, fc.find_cycle(model, [1]), (0.5, 3), parameter="w")
+    assert (family.origin, family.status) == ("bound", "bound")
+    for cycle in family.cycles:
+        w = cycle.value
+        assert [cycle.period, *cycle.maxima] == pytest.approx(
+            [2 * np.pi / w, 2 + (1 + w**2) ** -0.5]
+        )
+        assert cycle.multipliers == pytest.approx([np.exp(-cycle.period)])
+
+
+def test_a_free_cycle_is_not_followed_into_forcing():
+    model = fc.Model(predation("(4 + e*sin(t))"), {"e": 0})
+    cycle = fc.find_cycle(model, (1, 1))
+    assert_is_orbit(fc.Model(predation(4)), cycle, 1e-9)
+    with pytest.raises(fc.ModelError, match="switches the forcing"):
+        fc.follow_cycles(model, cycle, (0, 1), parameter="e")
+
+
+def test_a_total_is_held_and_can_be_varied():
+    equations = {"N": "0.1*P + 0.2*Z + 0.3*F - U", "P": "U - 0.1*P - F", "Z": "0.7*F - 0.2*Z"}
+    flows = {"U": "2*N*P/(1 + N)", "F": "1.5*P*Z/(1 + P)"}
+    cycle = fc.find_cycle(fc.Model(equations, definitions=flows), (1, 1, 1.5))
+    assert cycle.stable and cycle.period == pytest.approx(20.23114, abs=1e-5)
+    model = fc.Model(equations, {"T": 3.5}, definitions=flows, totals={"T": "N + P + Z"})
+    assert_closes(model, cycle, 1e-8)
+    # The total's own multiplier is 1, so the other is what Liouville's formula leaves.
+    divergence = sp.lambdify([model.system.variables], model.jacobian.trace())(cycle.states.T)
+    expected = [1, np.exp(simpson(divergence, x=cycle.times))]
+    assert cycle.multipliers == pytest.approx(expected, 1e-5)
+    family = family_from(model, "T", (0, 3.5), 1.66)
+    assert family.cycles[-1].period == pytest.approx(cycle.period, 1e-8) and not family.points
+    assert all(c.states.sum(axis=1) == pytest.approx(c.value, 1e-7) for c in family.cycles)
+
+
+def test_shares_stay_on_their_simplex():
+    fitness = {"f": "z - 1.5*y", "g": "x - 1.5*z", "h": "y - 1.5*x", "m": "x*f + y*g + z*h"}
+    equations = {x: f"{x}*({f} - m) + u*(x + y + z - 3*{x})" for x, f in ("xf", "yg", "zh")}
+    model = fc.Model(equations, {"u": 0.005}, definitions=fitness)
+    cycle = fc.find_cycle(model, (0.5, 0.3, 0.2))
+    assert_closes(model, cycle, 1e-8)
+    family = fc.follow_cycles(model, cycle, (0.004, 0.1), parameter="u")
+    # The centre grows at the rate 1/12 - 3u.
+    assert family.status == "hopf" and family.cycles[-1].value == pytest.approx(1 / 36, 1e-5)
+
+
+def test_stages_come_back_from_below_the_least_float():
+    eaten = "2*P/(1 + J + A)"
+    equations = {
+        "J": f"3*A - J - J*{eaten}",
+        "A": f"J - A - A^2/5 - A*{eaten}",
+        "P": f"(J + A)*{eaten} - d*P",
+    }
+    model = fc.Model(equations, {"d": 0.1})
+    cycle = fc.find_cycle(model, (1, 1, 1))
+    assert cycle.period == pytest.approx(1225.168, abs=1e-3) and not cycle.minima[:2].any()
+    last = fc.follow_cycles(model, cycle, (0.1, 0.12), parameter="d").cycles[-1]
+    found = fc.classify_attractors(model.with_parameters(d=0.12), (1, 1, 1))
+    assert last.period == pytest.approx(found.period, 1e-7)
+
+
+def test_a_counter_is_set_aside():
+    model = fc.Model(predation("K") | {"C": "x*y"}, {"K": 4})
+    with pytest.warns(UserWarning, match="only counts"):
+        family = fc.follow_cycles(model, fc.find_cycle(model, (1, 1, 0)), (1, 4), parameter="K")
+    assert family.origin == "hopf" and family.cycles[0].value == pytest.approx(3, 1e-6)
+    assert_is_orbit(fc.Model(predation(4)), family.cycles[-1], 1e-7)
