@@ -59,12 +59,18 @@ def distances(spot: Array, line: Array, sizes: Array) -> Array:
 
 
 def walk(
-    start: Point, box: Box, limits: Mapping[str, Test], max_step: float, max_steps: int = 2000
+    start: Point,
+    box: Box,
+    limits: Mapping[str, Test],
+    max_step: float,
+    max_steps: int = 2000,
+    returns: Callable[[Point, Point, Point], Point | None] | None = None,
 ) -> tuple[list[Point], str]:
     """The vertices from `start` onwards, and why they end.
 
     Each of `limits` is positive where the curve may go, and its name is the reason if it is not.
-    The other reasons are ``edge``, ``closed`` and ``stalled``.
+    The other reasons are ``edge``, ``closed`` and ``stalled``. A curve that changes its unknowns
+    must say itself where a step `returns` to the start.
     """
     limits = {**limits, "edge": lambda point: box.depth(point.position[-2:])}
     vertices = [start]
@@ -73,12 +79,16 @@ def walk(
         onwards = before.curve.weights(before.position) * before.tangent
         why = min(ends, key=lambda name: onwards @ ends[name].position, default="")
         after = ends.get(why, after)
-        if len(vertices) > 2 and passes(before, after, start.position):
-            after, why = start, "closed"
+        if len(vertices) > 2 and (again := (returns or _returns)(before, after, start)):
+            after, why = again, "closed"
         vertices += _chords(before, after, box, _HALVINGS)
         if why:
             return [*vertices, *(_on_edge(after, box) if why == "edge" else [])], why
     return vertices, "stalled"
+
+
+def _returns(before: Point, after: Point, start: Point) -> Point | None:
+    return start if passes(before, after, start.position) else None
 
 
 def passes(before: Point, after: Point, spot: Array) -> bool:

@@ -12,6 +12,7 @@ from foodchain.numerics.exact.balls import high_precision
 from foodchain.numerics.exact.elimination import TooHard
 from foodchain.orbits.batches import progress
 from foodchain.planes.box import Box
+from foodchain.planes.cycle_seeds import with_cycle_curves
 from foodchain.planes.equations import Field
 from foodchain.planes.results import Plane, PlanePoint
 from foodchain.planes.seeds import Ranges, Seed, exact_seeds, slice_seeds, slices
@@ -71,7 +72,9 @@ def find_bifurcation_curves(
     note = level.note + "".join(
         f" A bifurcation at ({p:.6g}, {q:.6g}) is too degenerate to be traced." for p, q in lost[:1]
     )
-    return Plane(level.model, names, (across, up), curves, points, complete, cycles, note)
+    plane = Plane(level.model, names, (across, up), curves, points, complete, cycles, note)
+    with np.errstate(all="ignore"):
+        return with_cycle_curves(plane) if cycles else plane
 
 
 def _check_box(model: Model, box: Mapping[str, tuple[float, float]]) -> Ranges:

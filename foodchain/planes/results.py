@@ -23,11 +23,14 @@ class BifurcationCurve(Tabular):
         ends: why it stops at its first and at its last vertex: ``edge`` of the box, ``closed``,
             ``face`` (a species vanishes), ``unbounded`` (one grows without bound), the kind of the
             point there, ``infinite period``, or ``stalled`` (it goes on, but was not followed).
+            Cycles can also shrink onto a ``hopf`` point or a ``period-doubling`` of half their
+            period, and a torus curve ends at a ``resonance``, where its multipliers turn real.
         attracting: at each vertex, whether every direction but the critical ones is stable.
             Only there can the curve bound a region of stability. None if unknown.
         l1: on a Hopf curve, the first Lyapunov coefficient at each vertex: negative where it is
             supercritical, positive where subcritical, and NaN at a pole or a limit.
-        periods: on a curve of cycles, the period at each vertex.
+        periods: on a curve of cycles, the period at each vertex: NaN at a point where the cycle
+            has shrunk away, and infinite on a homoclinic curve, whose states are its saddle.
     """
 
     kind: str
