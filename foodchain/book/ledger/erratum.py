@@ -14,7 +14,7 @@ li { margin: 1.1em 0; } li p { margin: 0.3em 0; }
 table { border-collapse: collapse; font-size: 0.9rem; width: 100%; }
 th, td { padding: 0.2em 0.6em 0.2em 0; border-top: 1px solid #ccc; }
 th, td { text-align: left; vertical-align: top; }
-td { overflow-wrap: anywhere; } summary { cursor: pointer; }
+math { math-style: normal; } li { overflow-wrap: break-word; } summary { cursor: pointer; }
 """
 OPENING = (
     "We recomputed {paper}, for a book that teaches from it, and we thank you for a model worth "
@@ -26,6 +26,7 @@ CLOSING = (
     "you anywhere, we would be glad to put it right."
 )
 SECTIONS = {"conclusion": "What changes a conclusion", "slip": "Slips"}
+ELSEWHERE = "see the link"
 ROWS_SHOWN = 4  # a longer list of places is folded, so that the letter stays short
 
 
@@ -53,22 +54,28 @@ def erratum(records: Sequence[Record], paper: str, page: str) -> str:
 def _entry(group: Sequence[Record], page: str) -> Iterator[str]:
     findings = (as_html(f"{r.finding} {r.caveat}") for r in group if r.finding)
     yield f"<li><p><b>{_link(group[0], page)}.</b> {' '.join(findings)}</p>"
-    rows = [f"<tr><td>{'<td>'.join([_link(r, page), *map(as_html, _sides(r))])}" for r in group]
-    table = "\n".join(["<table><tr><th>Place<th>Printed<th>Should be", *rows, "</table>"])
-    folded = f"<details><summary>{len(rows)} places</summary>{table}</details>"
-    yield f"{folded if len(rows) > ROWS_SHOWN else table}</li>"
+    if len(group) == 1:
+        sides = zip(("Printed", "Should be"), _sides(group[0]), strict=True)
+        yield from (f"<p><i>{name}:</i> {as_html(text)}</p>" for name, text in sides if text)
+    else:
+        rows = [
+            f"<tr><td>{'<td>'.join([_link(r, page), *(as_html(s or ELSEWHERE) for s in _sides(r))])}"
+            for r in group
+        ]
+        table = "\n".join(["<table><tr><th>Place<th>Printed<th>Should be", *rows, "</table>"])
+        folded = f"<details><summary>{len(rows)} places</summary>{table}</details>"
+        yield folded if len(rows) > ROWS_SHOWN else table
+    yield "</li>"
 
 
 def _sides(record: Record) -> tuple[str, str]:
-    """What is printed, and what it should be."""
+    """What is printed and what it should be. Either is empty where the finding must say it."""
     if record.kind == "formula":
-        long = "a long formula, given at the link"
-        return record.quoted or long, record.correction or long
-    if record.verdict == "explained":
-        inputs = f"As printed, given {record.cause or 'the reading at the link'}."
-        value = f" The printed inputs give {record.correction}." if record.correction else ""
-        return record.printed, inputs + value
-    return record.printed, record.correction or record.finding or record.computed
+        return record.quoted, record.correction
+    if record.verdict == "explained" and record.kind == "number":
+        inputs = record.cause or "the reading at the link"
+        return record.printed, f"as printed, given {inputs}; otherwise {record.correction}"
+    return record.printed, record.correction
 
 
 def _link(record: Record, page: str) -> str:
