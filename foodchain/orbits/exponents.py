@@ -9,13 +9,13 @@ from foodchain.model.tables import Array, frozen
 from foodchain.model.totals import Level, level_of, placed
 from foodchain.numerics.integration.integrate import Integrator
 from foodchain.numerics.integration.runs import (
-    LOG_DEPTH,
     OUT_OF_SIGHT,
     Equations,
     Output,
     new_runs,
     states,
 )
+from foodchain.numerics.integration.scales import LOG_DEPTH
 from foodchain.numerics.integration.variational import Flow
 from foodchain.orbits.batches import check_between
 from foodchain.orbits.levels import along_level
@@ -23,13 +23,19 @@ from foodchain.orbits.simulate import CAUSES, MAX_STEPS, TOLERANCE, check_one_st
 
 # A segment's spread is ln(largest / smallest stretch). Beyond some 20, rounding hides the last.
 AIMED_SPREAD, WIDEST_SPREAD = 9, 14
+FIRST_SEGMENT = 2.0**-20  # of the duration; too short to matter, and segments soon grow
 MOST_SEGMENTS = 200_000  # about a minute of work
 TRIAL_SEGMENTS = 2000  # from here on, a pace ten times too slow ends the attempt
 DYING = 1e-9  # a species whose peak falls by this factor between the run's halves is dying out
 
 
 def lyapunov_exponents(
-    model: Model, start: ArrayLike, duration: float, *, transient: float = 0
+    model: Model,
+    start: ArrayLike,
+    duration: float,
+    *,
+    transient: float = 0,
+    allow_negative: bool = False,
 ) -> Array:
     """λ_i = ln|R_ii| / T, where Q·R = Φ(T) and dΦ/dt = J(x(t))·Φ. Largest first.
 
@@ -38,6 +44,7 @@ def lyapunov_exponents(
     is repeated QR factorisation (Benettin, Galgani, Giorgilli and Strelcyn 1980).
 
     There is none for a conserved total, for a variable that only counts, or for the forcing's time.
+    `allow_negative` is as in `simulate`.
     """
     state = placed(model, check_one_start(model, start), model.values)
     duration = check_between(duration, "duration", 1e-100, 1e100)
@@ -45,40 +52,49 @@ def lyapunov_exponents(
     level = level_of(model, state)
     equations = Equations.of(level.held)
     integrator = Integrator(equations, TOLERANCE)
+    stages = np.isin(np.arange(len(level.columns)), sum(level.held.stages, ()))
     run = new_runs(level.held, state[None, level.columns], model.values, transient)
+    run["floor"] = -np.inf if allow_negative else 0
+    if (run["mantissa"][0, stages] == 0).any():  # an empty stage has no logarithm until it fills
+        run["end"] += duration * FIRST_SEGMENT
     integrator.finish(run, Output(run), MAX_STEPS)
     _check_finished(run)
 
     absent = equations.proportional & (run["mantissa"][0] == 0)
-    first, second = _peaks(integrator, run.copy(), duration)
+    (first, second), lowest = _ranges(integrator, run.copy(), duration)
+    positive = (run["mantissa"][0] > 0) & (lowest >= 0)
     peak = np.maximum(first, second)
     # Such a species adds a row of its own to a triangular J. Its exponent is its mean growth rate.
-    apart = equations.proportional & (second <= DYING * first)
+    dying = second <= DYING * first
+    apart = equations.proportional & dying
+    # Stages that persist are followed in ln x too, through their troughs.
+    logged = stages & positive & ~dying
     run["mantissa"][0, absent], run["depth"][0, absent] = 1, OUT_OF_SIGHT * 1e9
     before = run.copy()
-    stretches = _stretches(Flow(equations, TOLERANCE), level, run, duration, ~apart, peak)
+    stretches = _stretches(Flow(equations, TOLERANCE, logged), level, run, duration, ~apart, peak)
     growth = np.log(run["mantissa"][0, apart] / before["mantissa"][0, apart])
     growth -= LOG_DEPTH * (run["depth"] - before["depth"])[0, apart]
     return frozen(np.sort(np.append(stretches, growth) / duration)[::-1])
 
 
-def _peaks(integrator: Integrator, run: Array, duration: float) -> list[Array]:
-    """The size of each population over each half of the run."""
-    peaks = []
+def _ranges(integrator: Integrator, run: Array, duration: float) -> tuple[list[Array], Array]:
+    """The size of each population over each half of the run, and its least value."""
+    peaks, lowest = [], states(run)[0]
     for _ in range(2):
         run["end"] += duration / 2
         run["low"] = run["high"] = states(run)
         integrator.finish(run, Output(run), MAX_STEPS)
         _check_finished(run)
         peaks.append(np.maximum(run["high"][0], -run["low"][0]))
-    return peaks
+        lowest = np.minimum(lowest, run["low"][0])
+    return peaks, lowest
 
 
 def _stretches(
     flow: Flow, level: Level, run: Array, duration: float, kept: Array, peak: Array
 ) -> Array:
     """ln|R_ii| for the kept species, by a QR factorisation after each short segment."""
-    logged = Equations.of(level.held).proportional
+    logged = flow.logged
     peak = np.where(peak > 0, peak, 1)
     unit = np.where(logged, 1, peak)[kept]
 
@@ -100,7 +116,7 @@ def _stretches(
         largest_first = np.argsort(-weights)  # else rounding swamps the small rows
         return _log_diagonal(np.linalg.qr((weights[:, None] * frame)[largest_first]).R)
 
-    total, end, span = -in_populations(), run["time"][0] + duration, duration * 2.0**-20
+    total, end, span = -in_populations(), run["time"][0] + duration, duration * FIRST_SEGMENT
     for segment in range(MOST_SEGMENTS):
         trial = run.copy()
         trial["end"] = min(run["time"][0] + span, end)

@@ -29,6 +29,7 @@ def locate_extrema(
     species: int,
     transient: float,
     duration: float,
+    allow_negative: bool,
 ) -> Array:
     """For each run, its `status`, and its latest `maxima` and `minima`, padded with NaN.
 
@@ -40,13 +41,16 @@ def locate_extrema(
     batch = Batch.of(model, starts, vary)
     fields = [(name, float, (TURNS_KEPT,)) for name in ("maxima", "minima", "strobes")]
     record = np.dtype([*fields, ("status", "U18")])
-    return solve_on_levels(batch, partial(_locate, species, transient, duration, record), record)
+    return solve_on_levels(
+        batch, partial(_locate, species, transient, duration, allow_negative, record), record
+    )
 
 
 def _locate(
     species: int,
     transient: float,
     duration: float,
+    allow_negative: bool,
     record: np.dtype,
     level: Level,
     starts: Array,
@@ -58,6 +62,7 @@ def _locate(
     periodic = np.isfinite(period)
     integrator = Integrator(Equations.of(system), TOLERANCE, cancel)
     runs = new_runs(system, starts, values, np.fmax(transient, end - TURNS_KEPT * period))
+    runs["floor"] = -np.inf if allow_negative else 0
     output = Output(runs, turns=TURNS_KEPT)
     integrator.finish(runs, output, MAX_STEPS)
     until = np.fmax(end, transient + period)[periodic]  # so that there is at least one

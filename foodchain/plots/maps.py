@@ -102,6 +102,7 @@ def orbit_diagram(
     *,
     transient: float,
     duration: float,
+    allow_negative: bool = False,
     log_x: bool = False,
     log_y: bool = False,
     legend: bool = True,
@@ -112,6 +113,7 @@ def orbit_diagram(
     ``vary`` is ``{name: values}``. Each run begins at ``start``, passes ``transient`` unseen, and
     is watched for ``duration``. Crosses on the axis mark runs that stop early, as in a blow-up.
     Under periodic forcing the diagram is stroboscopic: it shows the species once a period.
+    ``allow_negative`` is as in ``simulate``.
     """
     state = check_one_start(model, start)
     if not isinstance(vary, Mapping) or len(vary) != 1:
@@ -120,7 +122,7 @@ def orbit_diagram(
     values = check_numbers(given, name).ravel()
     species = model.species[0] if species is None else species
     index = species_index(model.species, species)
-    found = locate_extrema(model, state, {name: values}, index, transient, duration)
+    found = locate_extrema(model, state, {name: values}, index, transient, duration, allow_negative)
     ax = new_axes(ax)
     strobed, turned = (np.isfinite(found[kind]).any() for kind in ("strobes", "maxima"))
     series = {"minima": PALETTE[5], "maxima": INK} if turned or not strobed else {}

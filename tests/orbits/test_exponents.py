@@ -75,3 +75,20 @@ def test_under_forcing_they_are_mean_growth_rates():
     model = fc.Model({"x": "x*(0.5 + sin(2*pi*t) - x)", "y": "y*(x - 0.7 + cos(2*pi*t))"})
     exponents = fc.lyapunov_exponents(model, [1, 0], 100, transient=100.3)
     assert exponents == pytest.approx([-0.2, -0.5])
+
+
+def test_a_trough_shared_by_stages_does_not_spoil_the_zero_exponent():
+    equations = {"J": "3*A - J - J*f", "A": "J - A - A^2/5 - A*f", "P": "(J + A)*f - P/10"}
+    model = fc.Model(equations, definitions={"f": "2*P/(1 + J + A)"})
+    exponents = fc.lyapunov_exponents(model, [0, 1, 1], 4 * 1225.168, transient=3000)
+    assert abs(exponents[0]) < 1e-3 and exponents[1] < -0.01
+
+
+def test_dying_stages_have_the_eigenvalues_of_their_matrix():
+    model = fc.Model({"J": "A/4 - J", "A": "J - A - A^2"})
+    assert fc.lyapunov_exponents(model, [0, 1], 2000) == pytest.approx([-0.5, -1.5], abs=2e-3)
+
+
+def test_a_collapse_is_named():
+    with pytest.raises(fc.ModelError, match=r"t = 5.144.*collapse"):
+        fc.lyapunov_exponents(fc.Model({"x": "x*(1 - x) - 0.3"}), [0.5], 10)

@@ -117,3 +117,12 @@ def test_basins_tell_apart_forced_cycles_of_one_period():
     starts = np.stack(np.meshgrid([0.5, 1.5, 2.5, 3.5], [1, 2]), axis=-1)
     names = list(colours(fc.plots.basin_map(fc.classify_attractors(model, starts))))
     assert len(names) == 2 and all("1 period, through" in name for name in names)
+
+
+def test_collapse_is_a_region_and_a_row_of_crosses():
+    model, h = fc.Model({"x": "r*x*(1 - x) - h"}, {"r": 1, "h": 0.1}), np.array([0.1, 0.3, 0.6])
+    found = fc.classify_attractors(model, [0.9], vary={"h": h[:, None], "r": [1, 2]})
+    assert (found.ends_on("collapse") == (h[:, None] > [0.25, 0.5])).all()
+    assert list(colours(fc.plots.regime_map(found))) == ["equilibrium ($x$)", "collapse ($x$)"]
+    crosses = fc.plots.orbit_diagram(model, [0.9], {"h": h}, transient=50, duration=1).lines[-1]
+    assert crosses.get_label() == "collapse" and list(crosses.get_xdata()) == [0.3, 0.6]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from foodchain.model.model import Model
 from foodchain.model.tables import Array
 from foodchain.model.totals import Level, levels_of
-from foodchain.numerics.integration.runs import Stop, states
+from foodchain.numerics.integration.runs import Stop, collapsed, states
 from foodchain.orbits.attractors.recurrence import SMALLEST_SWING, cycling
 from foodchain.orbits.attractors.results import KINDS, Attractors
 from foodchain.orbits.attractors.settling import settled
@@ -33,7 +33,6 @@ STEADY_PEAK = 0.1  # in ln x from window to window; the peaks of a dying species
 FOREVER = 1e100  # finite, so that a step can be taken towards it
 ESCAPED = 1e60  # beyond any population in any unit, and its fifth power is still a float
 RUNAWAY = 1e9  # times the start; a run that stalls up there has not met an ordinary pole
-COLLAPSED = 1e-250
 
 Test = Callable[[Window], Iterator[Verdict]]
 
@@ -45,14 +44,15 @@ def classify_attractors(
     vary: Mapping[str, ArrayLike] | None = None,
     duration: float | None = None,
     max_steps: int = MAX_STEPS,
+    allow_negative: bool = False,
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Attractors:
     """The limit of x(t) as t → ∞, where dx/dt = f(x, t; p), for each start and parameter value.
 
-    `starts` and `vary` broadcast as in `sweep`. Each run goes on until it has a verdict, or is
-    left "undecided" at t = `duration` (by default, never) or after `max_steps`. A variable that
-    only counts is set aside, with a warning.
+    `starts`, `vary` and `allow_negative` are as in `sweep`. Each run goes on until it has a
+    verdict, or is left "undecided" at t = `duration` (by default, never) or after `max_steps`.
+    A variable that only counts is set aside, with a warning.
     """
     batch = Batch.of(model, starts, vary)
     end = FOREVER if duration is None else check_between(duration, "duration", 1 / FOREVER, FOREVER)
@@ -61,7 +61,7 @@ def classify_attractors(
     if (species := level.model.species) != model.species:
         batch = replace(batch, model=level.model, starts=batch.starts[..., level.columns])
     record = _verdict_type(species)
-    task = partial(_classify, record, end, budget)
+    task = partial(_classify, record, end, budget, allow_negative)
     found = solve_on_levels(batch, task, record, workers, executor)
     fields = {name: found[name][()] for name in record.names or ()}
     return Attractors(species, batch.starts, batch.vary, **fields, note=" ".join(level.remarks))
@@ -78,13 +78,14 @@ def _classify(
     record: np.dtype,
     end: float,
     budget: float,
+    allow_negative: bool,
     level: Level,
     starts: Array,
     values: Array,
     cancel: threading.Event | None,
 ) -> Array:
     window, found = Window.at_start(level, starts, values, cancel), np.zeros(len(starts), record)
-    found["period"] = np.nan
+    found["period"], window.last["floor"] = np.nan, -np.inf if allow_negative else 0
     steps, spent = float(FIRST_WINDOW), 0.0
     with np.errstate(all="ignore"):
         while len(window.last) and spent < budget:
@@ -135,6 +136,8 @@ def _next_watched(window: Window) -> Array:
 def _stopped(window: Window, starts: Array) -> Iterator[Verdict]:
     """The runs that cannot go on, or need not."""
     state, stop = states(window.last), window.last["stop"]
+    if not stop.any() and abs(state).max() <= ESCAPED:
+        return
     yield window.verdict(stop == Stop.POLE, "undecided", "pole")
     yield window.verdict(stop == Stop.NOT_A_NUMBER, "undecided", "not a number")
     growing = (abs(state) > ESCAPED) & (window.size > 2 * window.earlier_size)
@@ -142,8 +145,10 @@ def _stopped(window: Window, starts: Array) -> Iterator[Verdict]:
     vast = abs(state).max(axis=1) > RUNAWAY * starts[window.rows].max(axis=1, initial=1)
     escaped = (stop == Stop.BLOW_UP) | ((stop == Stop.POLE) & vast) | growing.any(axis=1)
     yield window.verdict(escaped, "escape")
-    collapsed = (abs(state) < COLLAPSED).all(axis=1) & (window.last["time"] > 0) & (stop > 0)
-    yield window.verdict(collapsed, "equilibrium", state=0 * state)
+    for i, name in enumerate(window.level.model.species):
+        yield window.verdict(
+            (stop == Stop.COLLAPSE) & (collapsed(window.last) == i), "collapse", name
+        )
 
 
 def _given_up(window: Window, end: float, exhausted: bool) -> Iterator[Verdict]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from foodchain.model.tables import Array
 from foodchain.numerics.integration.runs import OUT_OF_SIGHT, Output, states
+from foodchain.numerics.integration.scales import LOG_DEPTH
 from foodchain.orbits.attractors.windows import LONGEST_CYCLE, STILL, Verdict, Window
 from foodchain.orbits.seasons import strobes
 
@@ -23,7 +24,7 @@ REPEATS, ON_CYCLE, CLOSED = 1e-4, 2e-5, 1e-8
 NUDGE = 1e-5  # balances a central difference's error, NUDGE², with the integrator's over NUDGE
 NEUTRAL = 1e-5  # such differences cannot tell a multiplier this close to 1 from 1
 SAME_DECLINE = 0.1  # relative; close enough that the sign is not in doubt
-NEGLIGIBLE = 1e-30  # shrinks a species that has no depth far below the round-off of the others
+AHEAD = 10  # times the run so far, in which a ratio of two rare species can undo its past
 
 
 @dataclass(frozen=True)
@@ -84,10 +85,11 @@ def _closed(window: Window, points: Array, swings: Array) -> Iterator[Verdict]:
         window.last.copy(),
         points[chosen, np.where(eligible, height, -np.inf).argmax(1)],
     )
-    shrunk = np.where(fading & ~window.proportional, NEGLIGIBLE, ~window.absent)
-    start["mantissa"] = latest["mantissa"] * shrunk
-    start["depth"] = latest["depth"] + OUT_OF_SIGHT * (fading & window.proportional)
     between = points["time"][chosen, 0] - points["time"][chosen, lag + 1]
+    # Falling species go out of sight, each at its own pace; but stages must keep their ratios.
+    further = -decline * window.proportional * (AHEAD * latest["time"] / between)[:, None]
+    start["mantissa"] = latest["mantissa"] * ~window.absent
+    start["depth"] = latest["depth"] + np.where(fading, OUT_OF_SIGHT + further // LOG_DEPTH, 0)
     lap = _lap(
         window, start, np.where(window.free, between, (lag + 1) * window.period), lag, present
     )

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from foodchain.model.tables import Array
-from foodchain.numerics.integration.runs import states
+from foodchain.numerics.integration.runs import NEAR_ZERO, levels, states
 from foodchain.numerics.newton import Stop, relative_roots
 from foodchain.orbits.attractors.windows import STILL, Verdict, Window
 
@@ -21,7 +21,8 @@ ROUNDING = 1e-12  # of the largest eigenvalue; any smaller one may be zero
 MARGINAL = 1e-6  # of the present decline; a growth rate this small is round-off at a bifurcation
 NEWTON = Stop(ROUNDING, iterations=16)  # from NEAR, a simple root takes three
 E_FOLDINGS_SHOWN = 50  # round-off leaves a saddle within 37, unless on its stable manifold
-WAYPOINTS = (1, 0.75, 0.5, 0.25, 0.1, 0.01, 0)  # shares of the way still to go
+LOOK_AHEAD = np.array([0, 0.25, 1, 4, 30, 1000])  # windows; the last turns FALLING into e^-50
+DWARFED = 70  # in ln x; a species so much rarer than another is nothing beside it
 
 
 def settled(window: Window) -> Iterator[Verdict]:
@@ -38,8 +39,9 @@ def settled(window: Window) -> Iterator[Verdict]:
     limit, solved = _solve(window, gone)
     offsets = np.maximum(abs(window.last["high"] - limit), abs(window.last["low"] - limit))
     distance = np.where(gone, 0, offsets / abs(limit)).max(axis=1)
-    good = solved & (distance < NEAR) & _attracts(window, gone, limit, distance)
-    good &= _dying_out(window, gone, limit)
+    path = _path(window, gone, limit)
+    good = solved & (distance < NEAR) & _dying_out(window, gone, path)
+    good &= _attracts(window, gone, limit, path[-1], distance)
     yield window.verdict(good, "equilibrium", state=limit, present=limit != 0)
 
 
@@ -48,24 +50,44 @@ def _solve(window: Window, gone: Array) -> tuple[Array, Array]:
 
     def equations(x: Array, rows: Array) -> tuple[Array, Array]:
         part = window[rows]
-        rates = part.evaluate(window.integrator.equations.system.rhs, x)
-        return rates, _finite(part.jacobian(x) * x[:, None, :])
+        rates = window.integrator.equations.rhs(x, part.last["values"], part.last["time"])
+        inside = np.where(x == 0, NEAR_ZERO, x)  # on the face, a slope may be 0/0
+        return rates, _finite(part.jacobian(inside) * x[:, None, :])
 
     return relative_roots(equations, np.where(gone, 0, states(window.last)), NEWTON)
 
 
-def _attracts(window: Window, gone: Array, limit: Array, distance: Array) -> Array:
+def _path(window: Window, gone: Array, limit: Array) -> Array:
+    """States on the way to the limit, if each gone species keeps its pace: stops × runs × species.
+
+    Which of two rare species is the rarer matters to a term such as x/(x + y). So wide gaps
+    between them are narrowed, to keep their order within the range of a float.
+    """
+    ahead, state = LOOK_AHEAD[:, None, None], states(window.last)
+    logs = levels(window.last, gone) - ahead * np.fmax(window.fall, 0)
+    logs = np.where(gone, np.maximum(logs, -np.finfo(float).max), -np.finfo(float).max)
+    order = np.argsort(-logs, axis=2)
+    top = np.log(window.peak.max(axis=1, keepdims=True, initial=1)) + 0 * ahead
+    gaps = -np.diff(np.take_along_axis(logs, order, 2), prepend=top)
+    np.put_along_axis(logs, order, top - np.minimum(gaps, DWARFED).cumsum(axis=2), 2)
+    return np.where(gone, np.copysign(np.exp(logs), state), limit + (state - limit) / 2**ahead)
+
+
+def _attracts(window: Window, gone: Array, limit: Array, nearly: Array, distance: Array) -> Array:
     """By the eigenvalues (Lyapunov's indirect method), or else because the run stays put."""
     slopes = window.jacobian(limit)
     # Left out: species judged by their rates, those never there, and those a root has ended.
     ended = window.absent & ~np.isfinite(slopes.diagonal(axis1=1, axis2=2))
     out = (gone & window.proportional) | (window.peak == 0) | ended
+    if not np.isfinite(slopes).all():
+        slopes = np.where(np.isfinite(slopes), slopes, window.jacobian(nearly))
     eigenvalues, noise = _spectrum(slopes, out)
     growth = eigenvalues.real.max(axis=1)
     stable = growth <= noise[:, 0]
     # On a line of equilibria, being near one point does not keep a run from drifting to the next.
     among_present, zero = (eigenvalues, noise) if (out == gone).all() else _spectrum(slopes, gone)
     hyperbolic = (among_present.real < -zero).sum(axis=1) == (~gone).sum(axis=1)
+    hyperbolic &= not window.integrator.equations.kinked  # each side has eigenvalues of its own
     held = (growth * window.span > E_FOLDINGS_SHOWN) & (out == gone).all(axis=1)
     # Long steps can hide a slowly growing spiral, so that proves nothing.
     spirals_out = ((eigenvalues.real > noise) & (abs(eigenvalues.imag) > noise)).any(axis=1)
@@ -79,7 +101,7 @@ def _spectrum(slopes: Array, out: Array) -> tuple[Array, Array]:
     return eigenvalues, ROUNDING * abs(eigenvalues).max(axis=1, keepdims=True)
 
 
-def _dying_out(window: Window, gone: Array, limit: Array) -> Array:
+def _dying_out(window: Window, gone: Array, path: Array) -> Array:
     """Whether each gone species goes all the way to zero.
 
     A fall can stop short, as that of the susceptibles does when an epidemic burns out. So either
@@ -87,16 +109,19 @@ def _dying_out(window: Window, gone: Array, limit: Array) -> Array:
     and still fall at least as a power of t.
     """
     slopes, state = window.integrator.equations.slopes, states(window.last)
-    rates = np.array([window.evaluate(slopes, limit + s * (state - limit)) for s in WAYPOINTS])
+    rates = window.evaluate(slopes, path)
     now, fastest, slowest = rates[0], rates.min(axis=0), rates.max(axis=0)
     exponential = window.proportional & (slowest < fastest / 2) & (fastest < 0)
+    exponential &= -slowest * window.span[:, None] > MARGINAL * window.fall
     never_grows = ~window.proportional | (slowest <= MARGINAL * -now)
 
     vanished = (~gone | (abs(state) <= VANISHED * window.peak)).all(axis=1, keepdims=True)
     before, after = window.first["time"][:, None], window.last["time"][:, None]
-    power = -np.where(window.proportional, now, now / state) * after
+    power = -np.where(window.proportional, now, now / path[0]) * after
     lasting = (before > 0) & (power * np.log(after / before) > window.fall / 2) & (power > 0)
-    dying = exponential | (never_grows & ((window.size == 0) | (vanished & lasting)))
+    dying = exponential | (
+        never_grows & ((window.size == 0) & (window.fall >= 0) | (vanished & lasting))
+    )
     return (dying | ~gone | window.absent).all(axis=1)
 
 

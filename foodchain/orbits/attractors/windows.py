@@ -10,7 +10,15 @@ import numpy as np
 from foodchain.model.tables import Array
 from foodchain.model.totals import Level
 from foodchain.numerics.integration.integrate import Integrator
-from foodchain.numerics.integration.runs import Equations, Output, levels, new_runs, states
+from foodchain.numerics.integration.runs import (
+    DEEPEST_VISIBLE,
+    Equations,
+    Output,
+    levels,
+    new_runs,
+    states,
+)
+from foodchain.numerics.integration.scales import DEPTH_BITS
 from foodchain.orbits.levels import along_level
 from foodchain.orbits.seasons import forcing_of
 from foodchain.orbits.simulate import TOLERANCE
@@ -119,20 +127,23 @@ class Window:
         The first axis of `points` is that of the runs, and may be followed by another.
         """
         middle = (slice(None), *[None] * (points.ndim - 1))
-        plain = np.where(
-            self.positive[middle],
-            np.log(points["mantissa"]),
-            points["mantissa"] / self.size[middle],
-        )
-        level = np.where(self.proportional, levels(points, self.proportional), plain)
+        level = levels(points, self.positive[middle]) / self.unit[middle]
         return np.where(self.absent[middle], 0, level)
 
     @cached_property
     def positive(self) -> Array:
-        return self.proportional | (self.last["low"] > 0)
+        ends = (self.first["mantissa"] > 0) & (self.last["mantissa"] > 0)
+        return self.proportional | (ends & (self.last["low"] >= 0))  # a deep trough reads as 0
+
+    @cached_property
+    def unit(self) -> Array:
+        return np.where(self.positive | (self.size == 0), 1, self.size)
 
     def displaced(self, runs: Array, change: Array) -> Array:
         """Copies of the runs, with their coordinates changed."""
         moved, x = runs.copy(), runs["mantissa"]
-        moved["mantissa"] = np.where(self.positive, x * np.exp(change), x + change * self.size)
+        magnified = 2 ** (DEPTH_BITS * np.minimum(runs["depth"], DEEPEST_VISIBLE))
+        moved["mantissa"] = np.where(
+            self.positive, x * np.exp(change), x + change * self.size * magnified
+        )
         return moved

@@ -196,3 +196,34 @@ def test_bad_input_is_named():
         found.ends_on("cycle", 5)
     with pytest.raises(fc.ModelError, match="duration"):
         fc.classify_attractors(ROSENZWEIG, [1, 1], duration=-1)
+
+
+def test_stages_share_a_deep_trough_on_their_cycle():
+    equations = {"J": "3*A - J - J*f", "A": "J - A - A^2/5 - A*f", "P": "(J + A)*f - P/10"}
+    found = fc.classify_attractors(
+        fc.Model(equations, definitions={"f": "2*P/(1 + J + A)"}), [1] * 3
+    )
+    assert found.label == "cycle (J, A, P)" and found.period == pytest.approx(1225.168, abs=1e-3)
+
+
+def test_stages_die_out_together_on_a_cycle():
+    equations = {"x": "x*(1 - x/4) - x*y/(1 + x)", "y": "x*y/(1 + x) - y/2 - y*A"}
+    model = fc.Model(equations | {"J": "y*A/10 - J", "A": "J - A/2"})
+    found = fc.classify_attractors(model, [1] * 4)
+    assert found.label == "cycle (x, y)"
+    assert found.period == pytest.approx(fc.classify_attractors(ROSENZWEIG, [1, 1]).period)
+
+
+def test_three_species_on_three_resources_cycle():
+    K, c = ([np.roll(row, j) for j in range(3)] for row in ([1, 0.75, 0.25], [0.1, 0.2, 0.15]))
+    growth = [f"min({', '.join(f'R{j}/({K[j][i]} + R{j})' for j in range(3))})" for i in range(3)]
+    uptake = [" + ".join(f"{c[j][i]}*{growth[i]}*N{i}" for i in range(3)) for j in range(3)]
+    equations = {f"N{i}": f"N{i}*({growth[i]} - 1/4)" for i in range(3)}
+    model = fc.Model(equations | {f"R{j}": f"(10 - R{j})/4 - ({uptake[j]})" for j in range(3)})
+    found = fc.classify_attractors(model, [0.11, 0.12, 0.13, 10, 10, 10])
+    assert found.ends_on("cycle", model.species)
+    rhs = model.system.function(model.system.rhs)
+    lap = odeint(lambda x, t: rhs(x, []), found.state, [0, found.period], rtol=1e-10, mxstep=10**5)
+    np.testing.assert_allclose(lap[1], found.state, rtol=1e-4)
+    exponents = fc.lyapunov_exponents(model, found.state, 10 * found.period)
+    assert abs(exponents[0]) < 5e-3 and exponents[1] < -5e-3

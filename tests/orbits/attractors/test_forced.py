@@ -90,7 +90,9 @@ def test_seasons_that_die_out_with_their_species():
     assert found.period == pytest.approx(fc.classify_attractors(without, [1, 1]).period)
 
 
-@pytest.mark.parametrize("pulse", ["exp(-(t - 5000)^2/9)", "(1 + tanh(t - 5000))/20"])
+@pytest.mark.parametrize(
+    "pulse", ["exp(-(t - 5000)^2/9)", "max(0, 1 - abs(t - 5000)/5)", "(1 + tanh(t - 5000))/20"]
+)
 def test_a_late_change_is_waited_for(pulse):
     model = fc.Model({"x": f"x*(x - 0.3)*(1 - x) - a*x*{pulse}"}, {"a": 1})
     found = fc.classify_attractors(model, [0.9], vary={"a": [0, 2]})
