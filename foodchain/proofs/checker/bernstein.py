@@ -17,7 +17,6 @@ from foodchain.proofs.checker.reading import Rejected, nearest, require
 
 BITS = 60  # leaves room in an int64 for a sum or a second difference
 MOST_COEFFICIENTS = 2**18  # of one polynomial, and of one batch of boxes: 2 MB
-WORK = 600_000_000  # for a whole certificate: some ten seconds
 OVERHEAD = 20_000  # what the smallest batch or polynomial costs
 
 
@@ -28,12 +27,17 @@ class Budget:
     The unit is what it costs to bisect a box, for each of its coefficients.
     """
 
-    left: int = WORK
+    left: int
     reason: str = "the limit on work was reached"
 
     def spend(self, work: int) -> None:
         self.left -= work + OVERHEAD
         require(self.left >= 0, self.reason)
+
+
+def allowance(species: int) -> int:
+    """The work for a whole certificate: some 2 s, or 8 s. To lower it would void stored ones."""
+    return 150_000_000 if species <= 3 else 600_000_000
 
 
 @dataclass(frozen=True)

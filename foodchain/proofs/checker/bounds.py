@@ -31,7 +31,8 @@ def absorbing_region(field: Field, growth: Any, steps: Any) -> Region:
     """A bounded region in which every orbit stays from some time on."""
     region = Region((None,) * field.count)
     check_growth(field, growth)
-    for step in listed(steps):
+    require(len(listed(steps)) <= 4 * field.count, "there are over four bounds for each species")
+    for step in steps:
         region = narrowed(field, region, step)
     require(all(high is not None for high in region.highs), "a species has no bound")
     return region

@@ -50,8 +50,8 @@ def over_one_denominator(ratios: Sequence[Ratio]) -> tuple[list[fmpq_mpoly], fmp
 class Field:
     """xᵢ′ = rates[i], where no denominator is zero at a positive state.
 
-    The coordinates are the species and then, for each range, how far along it the parameter lies,
-    from 0 to 1. It is checked here that an orbit can leave the orthant only through infinity.
+    The coordinates are the species and then, for each range by name, how far along it the parameter
+    lies, from 0 to 1. It is checked here that an orbit can leave the orthant only through infinity.
 
     Attributes:
         divisors: the species that an equation divides by. These must start positive.
@@ -60,6 +60,7 @@ class Field:
     def __init__(self, model: Model, ranges: Ranges, budget: Budget) -> None:
         require(not model.system.forced, "the equations depend on time")
         require(not model.system.totals, "the model names a conserved total")
+        ranges = dict(sorted(ranges.items()))
         self.model, self.ranges, self.budget = model, ranges, budget
         self.species, self.count = model.species, len(model.species)
         size = self.count + len(ranges)

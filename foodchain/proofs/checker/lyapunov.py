@@ -86,7 +86,7 @@ def _polynomial(
 def check_permanent(field: Field, region: Region, function: Any) -> None:
     """V′ < 0 on the faces at which V is infinite, so orbits keep away from them.
 
-    This makes exp(−V) an average Lyapunov function (Hofbauer 1981; Hutson 1984).
+    This makes exp(−V) an average Lyapunov function (Hofbauer 1981).
     """
     v = descent(field, function)
     for i in sorted(v.barriers):

@@ -13,7 +13,7 @@ from foodchain.model.checks import check_model
 from foodchain.model.errors import ModelError, brief, suggest
 from foodchain.model.model import Model
 from foodchain.model.tables import Array, Table, Tabular, frozen
-from foodchain.proofs.checker.bernstein import Budget
+from foodchain.proofs.checker.bernstein import Budget, allowance
 from foodchain.proofs.checker.bounds import absorbing_region
 from foodchain.proofs.checker.field import Field, Ranges
 from foodchain.proofs.checker.lyapunov import check_permanent
@@ -123,11 +123,11 @@ def _checked(model: Model, text: str | bytes, wanted: str | None) -> Proof:
     require(wanted in (None, statement), f"its statement is {statement!r}")
     require(species == list(model.species), "it is for other species")
     require(isinstance(spans, dict) and set(spans) <= set(model.parameters), "a range is unknown")
-    ranges = {name: numbers(spans[name], 2) for name in sorted(spans)}
+    ranges = {name: numbers(spans[name], 2) for name in spans}
     require(all(low < high for low, high in ranges.values()), "a range is empty")
     require(not (ranges and statement == "globally stable"), "stability cannot have a range")
 
-    budget = Budget()
+    budget = Budget(allowance(len(species)))
     highs, state = _proved(model, statement, ranges, proof, budget)
     if own is not None:
         _proved(model, statement, {}, own, budget)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from foodchain.model.tables import Array
-from foodchain.proofs.checker.bernstein import WORK, Budget
+from foodchain.proofs.checker.bernstein import Budget, allowance
 from foodchain.proofs.checker.field import Field
 from foodchain.proofs.checker.reading import Rejected
 from foodchain.proofs.search.basis import Basis
@@ -24,7 +24,6 @@ LEAST_MARGIN = 1e-7  # below this, least squares cannot tell a margin from none
 # A point joins the fit if its margin is below the first share of the fit's own. A candidate goes
 # to the checker once none is found below the second.
 JOINS, SPOILS = 0.7, 0.3
-CHECK = WORK // 5  # the work allowed for checking V with up to three species, some 1.5 s
 
 
 def find_function(
@@ -38,7 +37,7 @@ def find_function(
     if domain.sink is None and not len(domain.faces):  # with no face to guard, any V will do
         basis = Basis(field, domain.sizes, None, 0, False)
         return basis.function(np.zeros(basis.length))
-    allowed = CHECK if field.count <= 3 else 4 * CHECK
+    allowed = allowance(field.count) * 4 // 5  # the rest is for the other steps
     for degree, bent in bases:
         if comb(degree + len(field.x), degree) > MOST_TERMS:
             continue
@@ -133,7 +132,9 @@ class _Fit:
         if not self.margin > LEAST_MARGIN:
             return False
         self.direction = closest / self.margin
-        tightest = np.argsort(self.rows[self.active] @ self.direction)
+        # The rows that bear weight stay, so that the margin can only fall, and the next tightest.
+        bearing = weights[: len(self.active)] > 0
+        tightest = np.lexsort([self.rows[self.active] @ self.direction, ~bearing])
         self.active = self.active[tightest[: 30 + 3 * self.basis.length // 2]]
         return True
 

@@ -1,16 +1,26 @@
 """Signs that a search would be in vain, each raised as the reason. They prove nothing."""
 
 import numpy as np
+from flint import fmpq_mat
 from scipy.optimize import linprog
 
 from foodchain.model.model import Model
 from foodchain.model.tables import Array
 from foodchain.orbits.attractors.classify import classify_attractors
+from foodchain.proofs.checker.field import Field, over_one_denominator
 from foodchain.proofs.checker.reading import Rejected, require
 from foodchain.steady.results import Equilibria
 
 STARTS = 24
 STEPS = 10_000  # for each run; enough for an ordinary cycle to be recognised
+
+
+def check_open(field: Field) -> None:
+    """No bound serves for every start if a weighted sum of the species is conserved."""
+    rows = [dict(top.terms()) for top in over_one_denominator(field.rates)[0]]
+    terms = set().union(*rows)
+    rank = fmpq_mat(len(rows), len(terms), [row.get(t, 0) for row in rows for t in terms]).rank()
+    require(rank == len(rows), "a total is conserved, so where an orbit ends depends on its start")
 
 
 def only_sink(model: Model, equilibria: Equilibria, sizes: Array, barriers: Array) -> Array:
@@ -84,7 +94,7 @@ def _orbits(model: Model, sizes: Array, *wanted: str) -> list[str]:
             "cycle": f"tends to a cycle of period {period:.4g}",
             "chaos": "is chaotic",
             "escape": "escapes",
-            "loss": f"loses {', '.join(np.compress(~present, model.species))}",
+            "loss": f"loses {', '.join(np.compress(~present, ends.species))}",
         }
         lost = kind in ("equilibrium", "cycle", "chaos") and not present.all()
         found += [
