@@ -23,6 +23,7 @@ parts:
       - file: chapters/manual/attractors
       - file: chapters/manual/cycles
       - file: chapters/manual/planes
+      - file: chapters/manual/proofs
       - file: chapters/manual/verdicts
       - file: chapters/manual/speed
       - file: chapters/manual/api

@@ -12,11 +12,11 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
-from foodchain.cli import report
+from foodchain.cli import proving, report
 from foodchain.model.checks import check_bounds, check_parameter
 from foodchain.model.declarations import exact_number
 from foodchain.model.errors import ModelError, brief
@@ -43,19 +43,25 @@ def _arguments() -> _Arguments:
     top.set_defaults(plot=None, output=None, start=None, model="")
     commands = top.add_subparsers(metavar="COMMAND", required=True)
     commands.add_parser("models", help="list the bundled models").set_defaults(run=_models)
-    analyse, run, export = (
+    analyse, run, export, prove, check = (
         commands.add_parser(name, aliases=aliases, help=purpose, description=purpose)
         for name, aliases, purpose in [
             ("analyse", ["analyze"], "find the equilibria, bifurcations and cycles"),
             ("simulate", [], "write a trajectory as CSV"),
             ("export", [], "write the model for XPPAUT, SBML tools, a manuscript or a browser"),
+            ("prove", [], "prove the model globally stable, or else permanent, or else bounded"),
+            ("check", [], "check a proof's certificate against the model"),
         ]
     )
-    for command, action in [(analyse, _analyse), (run, _simulate), (export, _export)]:
+    actions = {analyse: _analyse, run: _simulate, export: _export, prove: _prove, check: _check}
+    for command, action in actions.items():
         command.set_defaults(run=action)
         add = command.add_argument
         add("model", metavar="MODEL", help="a bundled model's name, or a .toml file")
         add("--set", action="append", default=[], metavar="b=0.6", help="change parameters")
+        if command in (prove, check):
+            add("--statement", type=proving.spelled, choices=proving.STATEMENTS, help="only this")
+            continue
         add("--start", metavar="1,2", help="numbers in the species' order, or x=1,y=2")
         add("-o", "--output", metavar="FILE", help="write here, not to standard output")
         if command is not export:
@@ -71,6 +77,9 @@ def _arguments() -> _Arguments:
     run.add_argument("--allow-negative", action="store_true", help="go on after a collapse")
     export.add_argument("--to", required=True, choices=[*EXPORTERS, "html"], type=str.lower)
     export.add_argument("--until", metavar="TIME", help="for html: the end of the first run")
+    prove.add_argument("--vary", action="append", metavar="b=0:2", help="for all values in a range")
+    prove.add_argument("-o", "--output", metavar="FILE", help="write the certificate here")
+    check.add_argument("certificate", metavar="CERTIFICATE", help="a file from prove -o")
     return top
 
 
@@ -114,14 +123,33 @@ def _models(_: argparse.Namespace) -> Results:
     return f"{Table(['name', 'species', 'title'], rows)!r}\n", b""
 
 
-def _analyse(options: argparse.Namespace) -> Results:
-    model, box = _model(options), {}
+def _ranges(options: argparse.Namespace, model: Model) -> dict[str, list[Any]]:
+    """The exact ends of each range that --vary gives."""
     spans = _assignments(" ".join(options.vary), "--vary", "b=0:2") if options.vary else {}
+    ranges = {}
     for name, span in spans.items():
         check_parameter(model, name)
         if span.count(":") != 1:
             raise ModelError(f"--vary takes a parameter and two ends, as in --vary {name}=0:2.")
-        box[name] = check_bounds([exact_number(x, f"the range of {name}") for x in span.split(":")])
+        ranges[name] = [exact_number(end, f"the range of {name}") for end in span.split(":")]
+    return ranges
+
+
+def _prove(options: argparse.Namespace) -> Results:
+    model = _model(options)
+    text, certificate = proving.prove(model, options.statement, _ranges(options, model))
+    if options.output not in (None, "-"):
+        print(text, end="", flush=True)
+    return certificate if options.output else text, b""
+
+
+def _check(options: argparse.Namespace) -> Results:
+    return proving.check(_model(options), options.certificate, options.statement), b""
+
+
+def _analyse(options: argparse.Namespace) -> Results:
+    model = _model(options)
+    box = {name: check_bounds(ends) for name, ends in _ranges(options, model).items()}
     if len(box) > 2:
         raise ModelError(f"--vary takes one parameter or two, not {len(box)}. Fix one with --set.")
     if len(box) < 2 and (options.cycles or options.csv):
@@ -236,6 +264,9 @@ def main(words: Sequence[str] | None = None) -> int:
             _run(_arguments().parse_args(_joined(sys.argv[1:] if words is None else words)))
         status, notes = 0, [f"warning: {warning.message}" for warning in caught]
         notes = [note.replace("allow_negative=True", "--allow-negative") for note in notes]
+    except proving.NotProved as outcome:
+        print(outcome, end="")
+        status, notes = 3, []
     except ModelError as error:
         status, notes = 2, [str(error)]
     except KeyboardInterrupt:
