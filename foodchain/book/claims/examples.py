@@ -47,18 +47,23 @@ class Examples:
         cases: Mapping[str, tuple[Model, str]],
         *,
         against: Mapping[str, Evidence] | None = None,
+        by: Mapping[str, Evidence] | None = None,
     ) -> None:
         """Show each ``name: (case, statement)`` as proved, false or open. Call it once.
 
-        ``against`` holds the evidence that a statement is false. The output stores the results,
-        for the page of findings.
+        ``against`` holds the evidence that a statement is false, and ``by`` the chapter's own proof
+        of one that no certificate can cover. The output stores the results, for the findings.
         """
-        against, rows, results = against or {}, [], []
+        against, by, rows, results = against or {}, by or {}, [], []
         if any(item.outcome != "fails" or name not in cases for name, item in against.items()):
             raise ModelError("`against` maps the name of a case to evidence that fails.")
+        if any((item.outcome, item.method) != ("holds", "symbolic proof") for item in by.values()):
+            raise ModelError("`by` maps the name of a case to a result of prove.")
         for name, (case, statement) in cases.items():
             if name in against:
                 result, text = "false", f"no. {escape(against[name].summary)}"
+            elif name in by:
+                result, text = "proved", f"proved in this chapter. {escape(by[name].summary)}"
             elif self.proved(name, case, statement):
                 address = self._path(name, statement).as_posix()
                 result, text = "proved", f'<a href="{address}" download>proved</a>'

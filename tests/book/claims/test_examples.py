@@ -1,8 +1,9 @@
 import matplotlib.pyplot as plt
 import pytest
+import sympy as sp
 
 import foodchain as fc
-from foodchain.book import Examples, Undecided, observe
+from foodchain.book import Examples, Undecided, observe, prove
 
 EQUATIONS = {"x": "x*(1 - x/K) - x*y/(1 + x)", "y": "y*(x/(1 + x) - 0.5)"}
 MODEL = fc.Model(EQUATIONS, {"K": 2}, name="pair")  # its Hopf point is at K = 3
@@ -27,6 +28,14 @@ def test_each_example_is_proved_false_or_open(shown, monkeypatch):
     text = shown[0]["text/markdown"]
     assert "1 is proved globally stable, 1 is shown not to be and 1 is open" in text
     assert 'href="certificates/pair/Fig-1-globally-stable.json"' in text and "K=2.5" in text
+
+
+def test_only_a_proof_can_stand_in_for_a_certificate(shown):
+    cases = {"Fig. 4": (MODEL.with_parameters(K=1), "globally stable")}
+    with pytest.raises(fc.ModelError, match="result of prove"):
+        Examples(MODEL).settle(cases, by={"Fig. 4": observe(1, 1)})
+    Examples(MODEL).settle(cases, by={"Fig. 4": prove({"a step": sp.Symbol("x") > 0})})
+    assert shown[0]["text/plain"] == "Fig. 4: globally stable, proved"
 
 
 def test_a_stored_certificate_is_checked_and_not_believed():

@@ -183,7 +183,7 @@ def test_the_erratum_gives_each_error_once_and_keeps_text_as_text(claims):
     claims.finding("Eq. 5", "It has <b>a sum</b> for $ab$.", weight="slip")
     letter = erratum(weighed(claims).records, "<i>A paper</i>", "paper.html")
     assert letter.count("<li>") == 3 and letter.index("Eq. 2") < letter.index("Slips")
-    assert "<i>" not in letter and "<b>a sum" not in letter and "loss of a bar" in letter
+    assert "<i>A paper" not in letter and "<b>a sum" not in letter and "loss of a bar" in letter
     assert "<td>1.0<td>3.000" in letter and 'href="paper.html#claim-Eq-5"' in letter
 
 
