@@ -6,6 +6,7 @@ totals        the level set that conserved totals confine it to; `conservation` 
 forcing       the period of equations that depend on time
 files         reads a .toml file, or one of those in `bundled/`
 declarations  checks the names and numbers; `tokens` and `parser` read the equations
+functions     those that an equation may use
 limits        on a model's size
 exports       a model for other programs
 checks        on the solvers' arguments; `errors` words what they find

@@ -13,7 +13,8 @@ import sympy as sp
 
 from foodchain.model import limits
 from foodchain.model.errors import ModelError, brief, suggest
-from foodchain.model.parser import Scope, in_own_functions, parse, parse_definition
+from foodchain.model.functions import in_own_functions
+from foodchain.model.parser import Scope, parse, parse_definition
 from foodchain.model.printing import as_text
 from foodchain.model.system import TIME, System, system_of
 from foodchain.model.tokens import canonical, is_name
