@@ -49,7 +49,7 @@ def diagram():
     # The branch runs to infinity at b = 1.5, so AUTO is stopped short of that.
     theirs = warm_seconds(lambda: auto.equilibria((0, 1.4), ds=0.01, dsmax=0.05))
     measured = f"{1e3 * ours:.1f} ms; AUTO, one branch {1e3 * theirs:.1f} ms: {ours / theirs:.1f}×"
-    report("diagram of prey_odour in b", measured, "≤ 10×", ours <= 10 * theirs)
+    report("diagram of prey_odour in b", measured, "≤ 2×", ours <= 2 * theirs)
 
 
 def holling_chain(length):

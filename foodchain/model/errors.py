@@ -1,6 +1,8 @@
 """The one error that bad input raises, and the hints that go with it."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 
 from foodchain.model.printing import as_ascii
@@ -8,6 +10,14 @@ from foodchain.model.printing import as_ascii
 
 class ModelError(ValueError):
     """Bad input. The message names the cause and, where there is one, the cure."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's own code, however deep in the package this is called."""
+    frame, depth = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("foodchain."):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, stacklevel=depth)
 
 
 def brief(value: object, width: int = 60) -> str:

@@ -4,7 +4,6 @@ Every solver treats it alike. A state keeps all its species, and each total take
 species' equation. So a total adds no eigenvalue, multiplier or exponent of its own.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -17,7 +16,7 @@ from scipy.linalg import qr
 
 from foodchain.model.conservation import Fixed, Sum, further_weights, is_fragile, named_sums
 from foodchain.model.declarations import exact_number
-from foodchain.model.errors import ModelError
+from foodchain.model.errors import ModelError, warn
 from foodchain.model.model import Model, with_system
 from foodchain.model.printing import as_text
 from foodchain.model.system import System, substituted, system_of
@@ -168,7 +167,7 @@ def levels_of(
     if aside := [] if counters else _counters(system, further_weights(system, fixed, named)):
         names = ", ".join(model.species[i] for i in aside)
         remarks.append(f"Set aside: {names}, which only counts, since no equation depends on it.")
-        warnings.warn(f"{remarks[0]} Leave it out of the model to silence this.", stacklevel=4)
+        warn(f"{remarks[0]} Leave it out of the model to silence this.")
         columns = tuple(i for i in columns if i not in aside)
         variables, rhs = zip(*((system.variables[i], system.rhs[i]) for i in columns), strict=True)
         system = system_of(variables, system.parameters, rhs, system.totals)

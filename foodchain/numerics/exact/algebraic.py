@@ -40,8 +40,7 @@ def value(f: Polynomial, point: Sequence[arb]) -> arb:
 
 def _sum(terms: Terms, point: Sequence[arb]) -> arb:
     total = arb(0)
-    for coefficient, powers in terms:
-        term = arb(coefficient)
+    for term, powers in terms:
         for i, power in powers:
             term *= point[i] if power == 1 else point[i] ** power
         total += term
@@ -62,6 +61,8 @@ def _positive_roots(dense: tuple[fmpq, ...], precision: int) -> list[arb]:
 
 
 def _real_roots(dense: Sequence[fmpq]) -> list[arb]:
+    if len(dense) == 2 and dense[1]:
+        return [arb(-dense[0] / dense[1])]
     counted: list[Any] = fmpq_poly(list(dense)).complex_roots()  # each with its multiplicity
     return sorted(root.real for root, _ in counted if root.imag == 0)
 
@@ -200,6 +201,11 @@ def fibre(chain: Chain, position: arb, size: int) -> list[list[arb]]:
 def _simple_real_roots(terms: list[arb]) -> list[arb]:
     if len(terms) == 2:
         return [-terms[0] / terms[1]]
+    if len(terms) == 3:  # in the form that has no cancellation
+        c, b, a = terms
+        spread = (b * b - 4 * a * c).sqrt()
+        q = (spread - b if b < 0 else -spread - b) / 2
+        return sorted([q / a, c / q], key=arb.mid) if spread > 0 else []
     roots = _real_roots([nearest_fraction(term) for term in terms])
     return [root * arb(1, _ROUNDED_ROOT) for root in roots]
 

@@ -8,7 +8,9 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from itertools import product
+from operator import add, mul
 from typing import Any
 
 import numpy as np
@@ -90,7 +92,7 @@ def _constant_term(x: Any) -> arb:
 def _power(base: Any, exponent: Any) -> Any:
     if isinstance(exponent, arb) and exponent.is_integer() and abs(exponent) <= limits.EXPONENT:
         power = int(float(exponent))  # by products, which hold at zero and below it
-        return math.prod([base if power > 0 else 1 / base] * abs(power), start=arb(1))
+        return reduce(mul, [base if power > 0 else 1 / base] * abs(power)) if power else arb(1)
     if isinstance(base, acb_series) and not base.coeffs() and _constant_term(exponent) > 0:
         return arb(0)
     series = isinstance(base, acb_series) or isinstance(exponent, acb_series)
@@ -105,8 +107,8 @@ def _height(x: Any) -> float:
 
 
 _OPERATIONS: dict[type, Any] = {
-    sp.Add: lambda *terms: sum(terms),
-    sp.Mul: lambda *factors: math.prod(factors),
+    sp.Add: lambda *terms: reduce(add, terms),
+    sp.Mul: lambda *factors: reduce(mul, factors),
     sp.Pow: _power,
     sp.Max: lambda *options: max(options, key=_height),
     sp.Min: lambda *options: min(options, key=_height),
@@ -153,8 +155,10 @@ def eigenvalues(matrix: arb_mat) -> np.ndarray:
     # Taken whole, a chain of k equal stages would keep only a k-th of the digits.
     for block in map(arb_mat, diagonal_blocks(matrix.tolist())):
         zeros = next(k for k, c in enumerate(block.charpoly().coeffs()) if not c.contains(0))
-        roots = sorted(map(complex, acb_mat(block.mid()).eig(algorithm="approx")), key=abs)
-        found += [0j] * zeros + roots[zeros:]
+        roots: list[Any] = block.entries()
+        if len(roots) > 1:
+            roots = acb_mat(block.mid()).eig(algorithm="approx")
+        found += [0j] * zeros + sorted(map(complex, roots), key=abs)[zeros:]
         check_context()
     values = np.array(found)
     for part in (values.real, values.imag):
@@ -176,7 +180,7 @@ def polish(
 
     `sizes` are the unknowns' units. The radii are estimated from the last step, not proved.
     """
-    count, nudge, lengths = len(start), arb(2) ** (-PRECISION // 2), [0.0]
+    count, nudge, lengths = len(start), arb(2) ** (-PRECISION // 2), [0.0, 0.0]
     misfit = 0.0
 
     def step(iterates: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -207,8 +211,10 @@ def polish(
     (root,), (converged,) = newton(step, np.array([[arb(float(v)) for v in start]]), _POLISHED)
     if not (converged or lengths[-1] < _POLISH_STALLED) or misfit > _NOISE:
         return None
-    shrinking = min(1, lengths[-1] / lengths[-2]) if converged and lengths[-2] else 1
-    radius = 100 * max(
-        lengths[-1] * shrinking, _POLISHED.tolerance if converged else _POLISH_STALLED
-    )
-    return [arb(v, radius * size) for v, size in zip(root, sizes, strict=True)]
+    # At a multiple root the steps shrink slowly, and stop when the residual sinks into round-off.
+    *_, early, late, last = lengths
+    if not converged or _POLISHED.stalled * early < late < min(early, _POLISH_STALLED):
+        error = max(late, _POLISHED.tolerance if converged else _POLISH_STALLED)
+    else:
+        error = max(last * min(1, last / late) if late else last, _POLISHED.tolerance)
+    return [arb(v, 100 * error * size) for v, size in zip(root, sizes, strict=True)]

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
 
-from flint import fmpq
+from flint import arb
 from flint import fmpq_mpoly as Polynomial
 
-Terms = list[tuple[fmpq, list[tuple[int, int]]]]  # coefficients, with unknowns and their powers
+Terms = list[tuple[arb, list[tuple[int, int]]]]  # coefficients, with unknowns and their powers
 
 # A call into FLINT cannot be interrupted, so each is vetted by the size of its input. Sizes, in
 # machine words, rather than seconds, so that every machine takes the same route.
@@ -79,12 +79,12 @@ class Chain:
 
     @cached_property
     def unpacked(self) -> list[list[Terms]]:
-        """Each link's coefficients, ready to be evaluated many times."""
+        """Each link's coefficients, as balls that are ready to be evaluated many times."""
         return [list(map(terms_of, coefficients(f, unknown))) for unknown, f in self.links]
 
 
 def terms_of(f: Polynomial) -> Terms:
-    return [(c, [(i, int(k)) for i, k in enumerate(powers) if k]) for powers, c in f.terms()]
+    return [(arb(c), [(i, int(k)) for i, k in enumerate(powers) if k]) for powers, c in f.terms()]
 
 
 def unknowns_of(f: Polynomial) -> list[int]:

@@ -118,11 +118,13 @@ class _Sweep:
     def _add_arcs(self, chain: Chain, low: arb, high: arb, singular: bool) -> None:
         middle = self._fibre(chain, (low + high) / 2)
 
-        def states(fraction: float) -> Array:
-            fibre = self._fibre(chain, low + (high - low) * fraction)
+        flat = not any(f.degrees()[self.form.count] for f in chain.equations)
+
+        def states(fraction: float) -> list[list[float]]:
+            fibre = middle if flat else self._fibre(chain, low + (high - low) * fraction)
             if len(fibre) != len(middle):
                 raise TooHard
-            return np.array([[float(x) for x in point[: self.form.count]] for point in fibre])
+            return [list(map(float, point[: self.form.count])) for point in fibre]
 
         ends = [float(end + self.origin) for end in (low, high)]
         for point, (values, graph) in zip(middle, _sampled_graphs(states, *ends), strict=True):
@@ -140,16 +142,16 @@ class _Sweep:
 
 
 def _sampled_graphs(
-    states: Callable[[float], Array], low: float, high: float
+    states: Callable[[float], list[list[float]]], low: float, high: float
 ) -> Iterator[tuple[Array, Array]]:
     """Sample graphs over (low, high), more densely where they bend.
 
-    `states` maps a fraction of the way across to an array of graphs × variables.
+    `states` maps a fraction of the way across to graphs × variables.
     """
     nodes = np.array(_FIRST_NODES)
     samples = np.array([states(node) for node in _FIRST_NODES])
     infinite = [
-        (samples[end] > _SURGE * (states(near) + samples[len(nodes) // 2])).any(axis=1)
+        (samples[end] > _SURGE * (samples[len(nodes) // 2] + states(near))).any(axis=1)
         for end, near in ((0, _FINEST), (-1, 1 - _FINEST))
     ]
 

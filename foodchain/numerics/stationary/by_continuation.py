@@ -4,7 +4,7 @@ Curves are seeded by a search at values across the range, and beside every branc
 A curve that no seed reaches is missed, so the result is never called complete.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -76,10 +76,16 @@ class _Sweep:
             return []
         states = curve.states(curve.nodes)
         values = self.axis.value(curve.nodes[:, -1]).clip(*self.axis.bounds)
-        rates, changes = curve.growth_rates(), curve.changes()
+        rates = curve.growth_rates()
         # An eigenvalue that is zero all along the curve is not the one that crosses.
         trials = (self._local(states[i], values[i]) for i in len(values) * np.array([2, 4]) // 7)
         lasting = min(trial.eigenvalues.tolist().count(0) for trial in trials)
+
+        def smooth(i: int) -> bool:
+            return self._local(states[i], values[i], _AT_END).smooth
+
+        # Along a kink or a 0/0 there are no eigenvalues, whatever the floats make of them.
+        changes = [i for i in curve.changes() if smooth(i) or smooth(i + 1)]
         found = {i: p for i in changes if (p := self._polished(states[i], values[i], lasting))}
         turns = 1 + np.flatnonzero(np.diff(values)[:-1] * np.diff(values)[1:] < 0)
         cuts, new = {0, *changes, *turns, len(values) - 1}, list(found.values())
@@ -95,14 +101,14 @@ class _Sweep:
             elif faded.any() and not curve.escapes(end):
                 self.sketch.corners.append(self._local(states[end] * ~faded, values[end]))
         for first, last in pairwise(sorted(cuts)):
-            part, middle = slice(first, last + 1), (first + last) // 2
-            extent = np.ptp(curve.nodes[part] / curve.units, axis=0)
+            part = slice(first, last + 1)
+            extent = np.ptp(scaled := curve.nodes[part] / curve.units, axis=0)
+            middle = first + abs(scaled - (scaled[0] + scaled[-1]) / 2).sum(axis=1).argmin()
             slight = extent.max() < _SLIVER or extent[-1] < _UPRIGHT
             if slight and len({found[i].value for i in (first, last) if i in found}) < 2:
                 continue
             order = slice(None, None, 1 if values[first] <= values[last] else -1)
-            smooth = self._local(states[middle], values[middle], _AT_END).smooth
-            stable = bool(smooth and np.median(rates[part, -1]) < 0)
+            stable = bool(smooth(middle) and np.median(rates[part, -1]) < 0)
             self.sketch.arcs.append(Arc(values[part][order], states[part][order], stable))
         self.sketch.corners += [point for point in new if not point.smooth]
         self.sketch.points += (critical := [point for point in new if point.smooth])
@@ -124,25 +130,29 @@ class _Sweep:
 
             return balls.polish(residual, start, sizes)
 
-        def crossing(here: Local) -> arb:
+        def crossing(here: Local, order: int = 0) -> arb:
             terms = here.jacobian.charpoly().coeffs()[lasting:]
-            return arb_mat(balls.hurwitz_matrix(terms)).det() if oscillates else terms[0]
+            return arb_mat(balls.hurwitz_matrix(terms)).det() if oscillates else terms[order]
 
         eigenvalues = self._local(state, value).eigenvalues
         moving = eigenvalues[np.argsort(abs(eigenvalues))][lasting:]
         if not len(moving):
             return None
         oscillates = moving[np.argmin(abs(moving.real))].imag != 0
-        ties = self._local(state, value, _SLIVER).ties(level.jacobian(state).flat())
-        if ties and not self._local(state, value, _SLIVER).smooth:
-            root = solved(lambda here: here.at(ties[0]))
-        else:
-            root = None if oscillates else _branch_point(near, present, start, sizes)
-            root = root or solved(crossing)
-        point = near(root) if root else None
-        if point and low <= point.value <= high and (ties or point.critical.size):
-            return point
-        return None
+        tie = self._local(state, value, _SLIVER).tie
+
+        def roots() -> Iterator[list[arb] | None]:
+            if tie is not None:
+                yield solved(lambda here: here.at(tie))
+            if not oscillates:
+                yield _branch_point(near, present, start, sizes)
+                # Where symmetry makes several eigenvalues cross, a higher term has the simple root.
+                if order := (abs(moving[1:]) < 2 * abs(moving[0])).sum():
+                    yield solved(lambda here: crossing(here, order))
+            yield solved(crossing)
+
+        points = (point for point in map(near, filter(None, roots())) if low <= point.value <= high)
+        return next((p for p in points if p.critical.size or p.tie is not None), None)
 
     def switch(self, point: Local) -> list[tuple[Array, float]]:
         """Zeros just to either side of a branch point, sought along its null vector."""

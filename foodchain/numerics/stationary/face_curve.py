@@ -183,7 +183,9 @@ class FaceCurve:
 
     def growth_rates(self) -> Array:
         """The eigenvalues' real parts at each node, rising."""
-        jacobians = from_inside(self._jacobian, *self._arguments(self.nodes))
+        states, values = self._arguments(self.nodes)
+        floor = 1e-300 * self.axis.field.kinked  # breaks a tie such as max(0, x) from inside
+        jacobians = from_inside(self._jacobian, np.maximum(states, floor), values)
         eigenvalues = np.linalg.eigvals(np.nan_to_num(jacobians, posinf=1e150, neginf=-1e150))
         smallest = _NEUTRAL * abs(eigenvalues).max(axis=1, keepdims=True)
         return np.sort(np.where(abs(eigenvalues.real) > smallest, eigenvalues.real, 0), axis=1)

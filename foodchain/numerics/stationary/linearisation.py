@@ -1,13 +1,15 @@
 """The vector field near one of its zeros, in ball arithmetic."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
 from flint import acb, acb_mat, acb_series, arb, arb_mat
 
-from foodchain.model.system import derivative, uncancelled
+from foodchain.model.model import with_system
+from foodchain.model.system import derivative, substituted, system_of, uncancelled
 from foodchain.model.tables import Array, frozen
 from foodchain.model.totals import Level
 from foodchain.numerics.exact import balls
@@ -16,6 +18,7 @@ from foodchain.numerics.exact import balls
 # model could hold is negligible, and likewise of the other beside it.
 _SHALLOW, _DEEP = 10**9, 10**18
 _NEGLIGIBLE = 1e-200  # far below the working precision
+_BLUR = 1e-60  # relative; makes an exact value a ball, so that a tie which it can break stays one
 
 
 class Local:
@@ -40,6 +43,25 @@ class Local:
         symbols = self.system.variables + self.system.parameters
         self._symbols = dict(zip(symbols, [*state, *values], strict=True))
         self._known: dict[sp.Expr, Any] = dict(self._symbols)
+        while rule := {k: side for k in _kinks(self.system.rhs) if (side := self._side(k)) is not None}:
+            rhs = tuple(substituted(f, rule) for f in self.system.rhs)
+            self.system = system_of(self.system.variables, self.system.parameters, rhs)
+            self.level = replace(level, model=with_system(level.model, self.system))
+
+    def _side(self, kink: sp.Expr) -> sp.Expr | None:
+        """The one option that a tie takes all round here, as max(0, x) does at x = 0."""
+        value = balls.evaluate(kink, self._known)
+        tied = [option for option in kink.args if balls.evaluate(option, self._known).overlaps(value)]
+        if len(tied) < 2:
+            return None
+        sign = 1 if isinstance(kink, sp.Max) else -1
+        blurred = {x: self._symbols[x] * arb(1, _BLUR) for x in self.system.variables}
+        around = [{**self._symbols, **blurred, **inside} for inside in self._approaches(kink)]
+        for best in tied:
+            leads = (sign * (best - other) for other in tied if other != best)
+            if all(balls.evaluate(lead, known) > 0 for lead in leads for known in around):
+                return best
+        return None
 
     @property
     def value(self) -> float:
@@ -86,19 +108,22 @@ class Local:
     def jacobian(self) -> arb_mat:
         """NaN in any entry that has no one value."""
         entries = self.level.jacobian(self._guide).flat()
-        values = [arb("nan") if self.ties([entry]) else self.at(entry) for entry in entries]
+        values = [self.at(entry) if self._tie(entry) is None else arb("nan") for entry in entries]
         return arb_mat(len(self.kept), len(self.kept), values)
 
-    def ties(self, entries: Sequence[sp.Expr]) -> list[sp.Expr]:
-        """The gaps in min and max that are zero here, and on whose sign some entry depends."""
-        found = []
-        for entry in entries:
-            for step in _steps(entry):
-                if balls.evaluate(step.args[0], self._known).contains(0):
-                    sides = (balls.evaluate(entry, {**self._symbols, step: arb(k)}) for k in (0, 1))
-                    if not arb.overlaps(*sides):
-                        found.append(step.args[0])
-        return found
+    @property
+    def tie(self) -> sp.Expr | None:
+        """A gap between options of min or max that is zero here, and makes the Jacobian jump."""
+        gaps = map(self._tie, self.level.jacobian(self._guide).flat())
+        return next((gap for gap in gaps if gap is not None), None)
+
+    def _tie(self, entry: sp.Expr) -> sp.Expr | None:
+        for step in _steps(entry):
+            if balls.evaluate(step.args[0], self._known).contains(0):
+                sides = (balls.evaluate(entry, {**self._symbols, step: arb(k)}) for k in (0, 1))
+                if not arb.overlaps(*sides):
+                    return step.args[0]
+        return None
 
     @cached_property
     def eigenvalues(self) -> Array:
@@ -142,6 +167,11 @@ class Local:
     def bilinear(self, u: acb_mat, v: acb_mat, drift: int = 0) -> acb_mat:
         """D²F(u, v), where the parameter moves by `drift` along with v."""
         return (self.derivative(2, u + v, drift) - self.derivative(2, u - v, -drift)) / 4
+
+
+@lru_cache(maxsize=128)
+def _kinks(rhs: tuple[sp.Expr, ...]) -> set[sp.Expr]:
+    return sp.Tuple(*rhs).atoms(sp.Min, sp.Max)
 
 
 @lru_cache(maxsize=4096)

@@ -128,7 +128,7 @@ class Search:
         signs = np.sign(self._inflow(scattered(centres, _STARTS_PER_FACE[0])))
         centres = centres[(abs(signs.mean(axis=1)) < 1).all(axis=1)]  # the field crosses the others
         each = int(np.clip(effort // len(centres), *_STARTS_PER_FACE))
-        roots = self.roots(scattered(centres, each).reshape(-1, count))
+        roots = self.roots(np.hstack([scattered(centres, each), centres]).reshape(-1, count))
         # Neighbours of each zero, with or without one more variable, are good starts too.
         invaders = np.vstack([np.diag(self.sizes), np.zeros((count, count))])
         near = np.array([np.where(x > 0, x, invaders) for x in roots if self.is_isolated(x)])
