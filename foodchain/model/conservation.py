@@ -10,6 +10,7 @@ import math
 import random
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import permutations, product
 from typing import Any
 
 import sympy as sp
@@ -127,7 +128,22 @@ def further_weights(system: System, fixed: Fixed, level: tuple[Sum, ...]) -> tup
         return ()
     # Only now is it worth finding how the weights depend on what was drawn at random.
     sampler = _Sampler(system, fixed, [c for c in sampler.constants if c not in sampler.fixed])
-    basis = sampler.rates(level, count + 1).nullspace().rref()[0]
-    stacked = sampler.sums(level)[:, :-1].vstack(basis)
-    new = stacked.transpose().rref()[1][len(level) :]
-    return tuple(tuple(stacked.to_Matrix().row(i)) for i in new)
+    basis = _least_negative(sampler.rates(level, count + 1).nullspace().rref()[0].to_Matrix())
+    rows = [(*row, sp.S.Zero) for row in basis.tolist()]
+    new = sampler.sums([*level, *rows])[:, :-1].transpose().rref()[1][len(level) :]
+    return tuple(rows[i - len(level)][:-1] for i in new)
+
+
+def _least_negative(basis: sp.Matrix) -> sp.Matrix:
+    """Another basis, nearer to what modellers mean by totals: E + C, not E − S − P."""
+
+    def minuses(row: sp.Matrix) -> int:
+        return sum(weight.could_extract_minus_sign() for weight in row)
+
+    for (i, other), j in product(permutations(range(basis.rows), 2), range(basis.cols)):
+        if basis[i, j].could_extract_minus_sign() and basis[other, j] != 0:
+            row = (basis[i, :] - basis[i, j] / basis[other, j] * basis[other, :]).applyfunc(
+                sp.cancel
+            )
+            basis[i, :] = min(basis[i, :], row, key=minuses)
+    return basis

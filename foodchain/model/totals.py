@@ -235,18 +235,25 @@ def _shares(
     system: System, fixed: Fixed, named: tuple[Sum, ...], starts: Array
 ) -> tuple[list[Sum], Array]:
     """The sets of species whose sum stays at 1, and for each start whether it is 1 there."""
-    free = [i for i in range(len(system.variables)) if not any(row[i] for row in named)]
-    groups: list[Sequence[int]] = [free[i : j + 1] for i, j in combinations(range(len(free)), 2)]
-    if len(free) <= _EVERY_SUBSET:
-        groups = [group for size in range(1, len(free)) for group in combinations(free, size + 1)]
-    shares, lies_on = [], []
-    for group in groups:
-        if (on := abs(starts[:, group].sum(axis=1) - 1) <= _ON_LEVEL).any():
-            row = (*(sp.Integer(i in group) for i in range(len(system.variables))), sp.S.One)
-            if is_fragile(system, fixed, row, (*named, row)):
-                shares.append(row)
-                lies_on.append(on)
-    return shares, np.array(lies_on, bool).reshape(len(shares), len(starts)).T
+    groups = _groups(tuple(not any(row[i] for row in named) for i in range(starts.shape[1])))
+    met = np.zeros(len(groups), bool)
+    for part in np.array_split(starts, 1 + len(starts) // 1000):  # in parts, to bound the memory
+        met |= (abs(part @ groups.T - 1) <= _ON_LEVEL).any(axis=0)
+    rows = [(*map(sp.Integer, group), sp.S.One) for group in groups[met]]
+    shares = [row for row in rows if is_fragile(system, fixed, row, (*named, row))]
+    members = np.array(shares, float).reshape(-1, starts.shape[1] + 1)[:, :-1]
+    return shares, abs(starts @ members.T - 1) <= _ON_LEVEL
+
+
+@lru_cache(maxsize=128)
+def _groups(free: tuple[bool, ...]) -> Array:
+    """Sets of two or more of the free species, as rows of 0 and 1."""
+    pool = np.flatnonzero(free).tolist()
+    groups: list[Sequence[int]] = [pool[i : j + 1] for i, j in combinations(range(len(pool)), 2)]
+    if len(pool) <= _EVERY_SUBSET:
+        groups = [group for size in range(1, len(pool)) for group in combinations(pool, size + 1)]
+    rows = [[i in group for i in range(len(free))] for group in groups]
+    return np.array(rows, int).reshape(-1, len(free))
 
 
 @lru_cache(maxsize=128)

@@ -23,6 +23,11 @@ def test_totals_are_read_from_the_start():
     assert gaps(fc.load_model("prey_odour")) == []
 
 
+def test_weights_are_positive_in_any_order_of_the_species():
+    model = fc.Model({x: ENZYME[x] for x in "CESP"}, {"A": 5}, totals={"A": "S + C + P"})
+    assert gaps(model, start=[0, 2, 5, 0]) == ["-A + C + P + S", "C + E - 2"]
+
+
 def test_weights_follow_a_varied_yield():
     equations = {"S": "d*X/Y - min(S, 1)*X/Y", "X": "min(S, 1)*X - d*X"}
     model = fc.Model(equations, {"Y": 0.5, "d": 0.1}, start=[3, 1])

@@ -5,6 +5,7 @@ A curve that no seed reaches is missed, so the result is never called complete.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -62,9 +63,7 @@ class _Sweep:
 
     def __init__(self, axis: Axis) -> None:
         self.axis, self.sketch = axis, Sketch(complete=False)
-
-    def search(self, value: float) -> Search:
-        return Search(self.axis.field, self.axis.values(value))
+        self.search = cache(lambda value: Search(axis.field, axis.values(value)))
 
     def _local(self, state: Array, value: float, blur: float = 0) -> Local:
         *blurred, parameter = (arb(x, blur * abs(x)) for x in (*state, value))

@@ -43,7 +43,9 @@ class Local:
         symbols = self.system.variables + self.system.parameters
         self._symbols = dict(zip(symbols, [*state, *values], strict=True))
         self._known: dict[sp.Expr, Any] = dict(self._symbols)
-        while rule := {k: side for k in _kinks(self.system.rhs) if (side := self._side(k)) is not None}:
+        while rule := {
+            k: side for k in _kinks(self.system.rhs) if (side := self._side(k)) is not None
+        }:
             rhs = tuple(substituted(f, rule) for f in self.system.rhs)
             self.system = system_of(self.system.variables, self.system.parameters, rhs)
             self.level = replace(level, model=with_system(level.model, self.system))
@@ -51,7 +53,9 @@ class Local:
     def _side(self, kink: sp.Expr) -> sp.Expr | None:
         """The one option that a tie takes all round here, as max(0, x) does at x = 0."""
         value = balls.evaluate(kink, self._known)
-        tied = [option for option in kink.args if balls.evaluate(option, self._known).overlaps(value)]
+        tied = [
+            option for option in kink.args if balls.evaluate(option, self._known).overlaps(value)
+        ]
         if len(tied) < 2:
             return None
         sign = 1 if isinstance(kink, sp.Max) else -1

@@ -65,6 +65,7 @@ class Search:
 
     def __init__(self, field: Field, values: Array) -> None:
         self.field, self.values, self.system = field, values, field.level.model.system
+        self._lined: set[bytes] = set()  # faces on which a singular zero need not be tried again
 
     @cached_property
     def sizes(self) -> Array:
@@ -145,10 +146,14 @@ class Search:
         _, singular, directions = np.linalg.svd(slopes / np.where(norms > 0, norms, 1))
         if singular[-1] > _SINGULAR:
             return True
+        if present.tobytes() in self._lined:
+            return False
         start = np.array(state)
         start[present] *= np.exp(_NEXT_DOOR * directions[-1])
         moves = (np.log(x[present] / state[present]) for x in self.roots(start[None]))
-        return not any(1 / 2 < np.linalg.norm(move) / _NEXT_DOOR < 2 for move in moves)
+        if lined := any(1 / 2 < np.linalg.norm(move) / _NEXT_DOOR < 2 for move in moves):
+            self._lined.add(present.tobytes())
+        return not lined
 
 
 def embedded(part: list[arb], present: Array) -> list[arb]:
