@@ -18,6 +18,7 @@ from scipy.optimize import brentq
 from foodchain.model.system import Function, derivative
 from foodchain.model.tables import Array
 from foodchain.numerics.integration.runs import (
+    NEGLIGIBLE,
     TIME_RESOLUTION,
     TINY,
     Equations,
@@ -84,8 +85,14 @@ class _Stretch:
         """The depths that the run should have now, and which components to log."""
         record, scaled, count = self.record, self.equations.scaled, self.equations.populations
         mantissa, depth = record["mantissa"], record["depth"].copy()
-        sizes = np.append(depth[:count], mantissa[:count])
-        depth[:count] = scaled.sizes.function(scaled.next_depths)(sizes, record["values"])
+        # A pulse counts as on if it is about to be: no solver would get past its start.
+        soon = np.array([1, 1 + SHARPEST])
+        time, rule = record["time"], scaled.sizes.function(scaled.next_depths)
+        depth[:count] = rule(
+            np.hstack([np.tile(depth[:count], (2, 1)), mantissa * soon[:, None]]),
+            record["values"],
+            time * soon,
+        ).min(axis=0)
         absent, proportional = record["depth"] >= ABSENT, self.equations.proportional
         depth = np.where(
             absent | proportional, record["depth"], depth * (record["floor"] > -np.inf)
@@ -108,7 +115,7 @@ class _Stretch:
             plain = level[: self.size] * (abs(level[: self.size]) > NOISE)
             return np.where(self.logged, np.exp(logs) * self.signs, plain), self.parameters
         point, scaled, values = self._point(level), self.equations.scaled, self.record["values"]
-        sizes = np.tile(point["depth"][: self.equations.populations], 2)
+        sizes = np.append(point["depth"][: self.equations.populations], point["mantissa"])
         self.parameters = np.append(values, scaled.sizes.function(scaled.factors)(sizes, values))
         self.lift = LOG_DEPTH * point["depth"]
         return point["mantissa"], self.parameters
@@ -180,12 +187,14 @@ class _Stretch:
         relaxation = np.nan_to_num(changes.diagonal() / abs(NUDGE * mantissa))
         drift = np.nan_to_num(noise / (relaxation + 1 / step))
         unavoidable = np.where(drift > self.tolerance * abs(mantissa), drift, TINY)
-        # No step could keep the relative error of a zero whose inflow is about to switch on.
+        # No step could keep the relative error of a zero whose inflow is about to switch on,
+        # or of a zero that it feeds in turn.
         soon = SHARPEST * time
         rise = soon * abs(
             self._slope(time + soon, self.level + soon * self._slope(time, self.level))
         )
-        unavoidable += np.where(rise > abs(mantissa), rise * RETREAT, 0)
+        rise = np.where(~self.logged & (rise > abs(mantissa)), rise, 0)
+        unavoidable += rise * RETREAT + (mantissa == 0) * (NEGLIGIBLE + FIRST_STEP * rise.max())
         return np.where(self.logged, self.tolerance, unavoidable)
 
     def _accept(self, solver: LSODA) -> None:

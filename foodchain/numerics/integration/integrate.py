@@ -104,7 +104,7 @@ class Integrator:
             runs["stop"][~np.isfinite(self.rhs(*where)[:, :count]).all(axis=1)] = Stop.STALLED
             absent, inflows = zero, scaled.sizes.function(scaled.inflows)
             while True:
-                sizes = np.hstack([np.where(absent, ABSENT, depth), mantissa])
+                sizes = np.hstack([np.where(absent, ABSENT, depth), runs["mantissa"]])
                 if not (fed := absent & (inflows(sizes, runs["values"]) < ABSENT**0.9)).any():
                     break
                 absent = absent & ~fed

@@ -10,11 +10,10 @@ towards a pulse however narrow, and cost nothing far from one.
 from typing import NamedTuple
 
 import sympy as sp
-from sympy.codegen.cfunctions import expm1
 
-from foodchain.model.system import TIME, System, derivative, rebuilt
+from foodchain.model.system import derivative, rebuilt
 
-EXPONENTIALS = (sp.exp, expm1, sp.tanh, sp.cosh, sp.atan)
+EXPONENTIALS = (sp.exp, sp.tanh, sp.cosh, sp.atan)
 MILD_POWER = 4  # a hump such as sin⁴ is broad enough to be seen
 
 
@@ -24,34 +23,40 @@ class Gate(NamedTuple):
     is_kink: bool = False
 
 
-def gates(system: System) -> list[Gate]:
-    """Those that depend on time or on a clock species."""
-    clocks, found = _clocks(system), []
-    parts = sp.Tuple(*system.rhs).atoms(sp.Pow, sp.Min, sp.Max, *EXPONENTIALS) if clocks else ()
-    for part in sorted(parts, key=sp.default_sort_key):
-        first, *rest = part.args
-        if isinstance(part, sp.Min | sp.Max):
-            pairs = ((a, rebuilt(part, *part.args[i + 1 :])) for i, a in enumerate(part.args[:-1]))
-            found += [Gate(a - others, 0, is_kink=True) for a, others in pairs]
-        elif not part.is_Pow:
-            found.append(Gate(first, 1))
-        elif part.exp.has(*clocks):
-            found.append(Gate(part.exp * sp.log(first), 1))
-        elif part.exp.could_extract_minus_sign():
-            found.append(Gate(first, 0))
-        elif not part.exp.is_number or part.exp > MILD_POWER:
-            found.append(Gate(part.exp * (first**2 - 1), 1))  # u^p ≈ exp(g/2), near |u| = 1
-    return [gate for gate in dict.fromkeys(found) if gate.argument.has(*clocks)]
+def gates(rhs: dict[sp.Symbol, sp.Expr], varying: set[sp.Symbol]) -> list[Gate]:
+    """Those that a run can be carried through unawares.
+
+    They depend on a clock, which is time or any variable on which the term has no effect in turn.
+    Or else the term can be a narrow hump or box whatever it depends on, as a Gaussian is.
+    """
+    found = []
+    terms = {x: f.atoms(sp.Pow, sp.Min, sp.Max, *EXPONENTIALS) for x, f in rhs.items()}
+    for term in sorted(set().union(*terms.values()), key=sp.default_sort_key):
+        affected = {x for x in rhs if term in terms[x]}
+        while more := {x for x, f in rhs.items() if x not in affected and f.has(*affected)}:
+            affected |= more
+        watched = varying if _is_hump(term, varying) else varying - affected
+        found += [gate for gate in _gates_of(term, varying) if gate.argument.has(*watched)]
+    return list(dict.fromkeys(found))
 
 
-def _clocks(system: System) -> set[sp.Symbol]:
-    """Time, and the variables that follow a linear equation in time and each other alone."""
-    species = set(system.variables)
-    linear = {
-        x: f.free_symbols & species
-        for x, f, rate in zip(system.variables, system.rhs, system.growth, strict=True)
-        if rate is None and not any(derivative(f, y).has(*species) for y in species)
-    }
-    for _ in species:
-        linear = {x: reads for x, reads in linear.items() if reads <= linear.keys()}
-    return {*linear, TIME} if system.forced else {*linear}
+def _gates_of(term: sp.Expr, varying: set[sp.Symbol]) -> list[Gate]:
+    first = term.args[0]
+    if isinstance(term, sp.Min | sp.Max):
+        pairs = ((a, rebuilt(term, *term.args[i + 1 :])) for i, a in enumerate(term.args[:-1]))
+        return [Gate(a - others, 0, is_kink=True) for a, others in pairs]
+    if not term.is_Pow:
+        return [Gate(first, 1)]
+    if term.exp.has(*varying):
+        return [Gate(term.exp * sp.log(first), 1)]
+    if term.exp.could_extract_minus_sign():
+        return [Gate(first, 0)]
+    if term.exp.is_number and term.exp <= MILD_POWER:
+        return []
+    return [Gate(term.exp * (first**2 - 1), 1)]  # u^p ≈ exp(g/2), near |u| = 1
+
+
+def _is_hump(term: sp.Expr, varying: set[sp.Symbol]) -> bool:
+    if isinstance(term, sp.exp):
+        return any(derivative(term.args[0], x).has(x) for x in varying)
+    return isinstance(term, sp.tanh | sp.cosh)

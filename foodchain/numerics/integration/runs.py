@@ -21,6 +21,9 @@ from foodchain.numerics.integration.scales import DEPTH_BITS, LOG_DEPTH, Scaled
 DEEPEST_VISIBLE = 4  # any deeper, and the value reads as zero
 OUT_OF_SIGHT = 1000  # a depth from which a component cannot affect the others
 TINY = 1e-290  # a mantissa that cannot sink is set to zero here, before it loses its digits
+# The error allowed in a mantissa that is exactly zero, where no relative error has a meaning.
+# It is far below 2^-200, the least mantissa of whatever feeds it.
+NEGLIGIBLE = 1e-100
 TIME_RESOLUTION = 2.0**-51  # a step below this fraction of t cannot move the clock
 FIRST_MOMENT = 1e-60  # an event before this time happens at the start
 # Two approaches to a face, far enough from underflow for terms of the fourth degree.
@@ -81,7 +84,8 @@ class Equations:
 
     @cached_property
     def gates(self) -> list[Gate]:
-        return gates(self.system)
+        pairs = zip(self.system.variables[: self.populations], self.system.rhs, strict=False)
+        return gates(dict(pairs), {*self.system.clocked.variables})
 
     @cached_property
     def scaled(self) -> Scaled:

@@ -51,7 +51,9 @@ class Scaled:
         slopes: dm/dt, or for a proportional component its rate. Zero for an absent one.
         gates: those given, in terms of mantissas, each up to a constant factor.
         system: has these slopes, and as parameters the given ones and then the factors.
-        factors, inflows, next_depths: expressions in the variables and parameters of `sizes`.
+        sizes: has as variables the depths and then the mantissas, for the three below.
+        factors, inflows, next_depths: expressions; the last may also hold the time.
+        pulsed: whether an inflow may switch on at any moment, so that a depth must follow at once.
     """
 
     def __init__(
@@ -66,19 +68,30 @@ class Scaled:
         self._varying = system.clocked.variables
         self._factors: dict[sp.Expr, sp.Symbol] = {}
         self._term = cache(self._split)
-        mantissa_slopes, inflows = [], []
+        rates = zip(self._varying, system.clocked.rhs, strict=True)
+        self._clocks = {x for x, f in rates if f != 0 and not f.has(*self._varying)}
+        mantissa_slopes, inflows, inflows_now = [], [], []
         for x, slope, is_rate in zip(populations, slopes, proportional, strict=False):
-            terms, own = [self._term(term) for term in sp.Add.make_args(slope)], self.depths[x]
-            present = self._factor(1 - _step(own - ABSENT))
+            parts, own = self._addends(slope), self.depths[x]
+            terms, present = list(map(self._term, parts)), self._factor(1 - _step(own - ABSENT))
             mantissa_slopes.append(self._sum(terms, sp.S.Zero if is_rate else own, present))
-            inflows.append(sp.Float(ABSENT) if is_rate else substituted(_top(terms), {own: ABSENT}))
+            idle = [
+                t._replace(weight=t.weight * self._pulse(p))
+                for p, t in zip(parts, terms, strict=True)
+            ]
+            for found, each in ((inflows, terms), (inflows_now, idle)):
+                found.append(
+                    sp.Float(ABSENT) if is_rate else substituted(_top(each), {own: ABSENT})
+                )
         self.slopes = (*mantissa_slopes, *map(self._flat, slopes[len(populations) :]))
         self.gates = [self._term(gate).body for gate in gates]
         self.inflows = tuple(inflows)  # the depth of what feeds each population
+        self._inflows_now = tuple(inflows_now)  # likewise, without any pulse that is off
+        self.pulsed = self.inflows != self._inflows_now
         self.factors = tuple(self._factors)
         parameters = (*system.parameters, *self._factors.values())
         self.system = system_of(system.variables, parameters, self.slopes)
-        self.sizes = system_of((*self.depths.values(), *populations), system.parameters, ())
+        self.sizes = system_of((*self.depths.values(), *system.variables), system.parameters, ())
 
     @cached_property
     def next_depths(self) -> tuple[sp.Expr, ...]:
@@ -87,15 +100,42 @@ class Scaled:
         for m, depth in self.depths.items():
             size = _most(m, -m)
             wanted[depth] = _most(depth + 1 - _step(size - SMALLEST_MANTISSA) - _step(size - 1), 0)
+        # A zero only follows its inflow. If it led, a chain of empty stages would sink for ever.
+        led = [substituted(inflow, wanted) for inflow in self._inflows_now]
+        rows = zip(self.depths.items(), self._inflows_now, led, strict=True)
         return tuple(
-            _least(want, _most(substituted(inflow, wanted), 0))
-            for want, inflow in zip(wanted.values(), self.inflows, strict=True)
+            _least(wanted[depth], _most(_least(ahead, now + ABSENT * (1 - _is_zero(m))), 0))
+            for (m, depth), now, ahead in rows
         )
 
     @cached_property
     def derivatives(self) -> sp.ImmutableMatrix:
         variables = self.system.variables
         return sp.ImmutableMatrix([[derivative(f, m) for m in variables] for f in self.slopes])
+
+    def _addends(self, slope: sp.Expr) -> list[sp.Expr]:
+        """Its terms, with the pulses in one, and any in a bracket such as (I + pulse) set apart."""
+        timed, addends = sp.S.Zero, []
+        for term in sp.Add.make_args(slope):
+            mixed = [f for f in sp.Mul.make_args(term) if f.is_Add and self._hides_pulse(f)]
+            if self._is_timed(term):
+                timed += term
+            elif mixed:
+                rest = sp.Mul(*(f for f in sp.Mul.make_args(term) if f is not mixed[0]))
+                addends += [rest * part for part in self._addends(mixed[0])]
+            else:
+                addends.append(term)
+        return [*addends, timed] if timed != 0 else addends
+
+    def _is_timed(self, part: sp.Expr) -> bool:
+        return part.has(*self._clocks) and not part.has(*({*self._varying} - self._clocks))
+
+    def _hides_pulse(self, bracket: sp.Expr) -> bool:
+        return not self._is_timed(bracket) and any(map(self._is_timed, bracket.args))
+
+    def _pulse(self, term: sp.Expr) -> sp.Expr:
+        """The factor that depends on time alone."""
+        return sp.Mul(*filter(self._is_timed, sp.Mul.make_args(term)))
 
     def _factor(self, value: sp.Expr) -> sp.Expr:
         if value.is_number:
@@ -152,18 +192,18 @@ class Scaled:
 def _top(terms: list[Term]) -> sp.Expr:
     """The depth of a sum."""
     depths = [_true_depth(term) for term in terms]
-    if 0 in depths and all(term.depth.is_nonnegative for term in terms):
+    if any(depth.is_zero for depth in depths) and all(term.depth.is_nonnegative for term in terms):
         return sp.S.Zero
     return _least(*depths)
 
 
 def _true_depth(term: Term) -> sp.Expr:
     """A term is absent if its weight is zero, as in b·S·(I + imports) with no imports."""
-    return (
-        term.depth + ABSENT * _step(_least(term.weight, -term.weight))
-        if (term.weight.free_symbols or term.weight == 0)
-        else term.depth
-    )
+    return term.depth + ABSENT * _is_zero(term.weight)
+
+
+def _is_zero(value: sp.Expr) -> sp.Expr:
+    return _step(_least(value, -value))
 
 
 def _looks_positive(part: sp.Expr) -> bool:

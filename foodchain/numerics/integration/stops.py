@@ -36,7 +36,7 @@ def cause(equations: Equations, run: Array) -> Stop:
         if vanishing.any() and np.isfinite(at_zero).all() and not at_zero[vanishing].any():
             run["mantissa"][vanishing] = run["depth"][vanishing] = 0
             return Stop.NONE
-    if not run["on_scipy"] and (run["stop"] == Stop.NO_SERIES or equations.kinked):
+    if not run["on_scipy"] and (run["stop"] == Stop.NO_SERIES or equations.kinked or time == 0):
         run["on_scipy"] = True  # which needs no series, as at the foot of sqrt(max(0, x - 1))
         return Stop.NONE
     beyond = equations.rhs(state + rate * time * IMMINENT, values, time * (1 + IMMINENT))

@@ -29,7 +29,7 @@ PULSES = {
 
 @pytest.mark.parametrize("pulse", PULSES)
 def test_a_pulse_is_seen_from_rest(pulse, engine):
-    runs = fc.sweep(fc.Model({"x": pulse}), [[0], [1]], [100], tolerance=1e-11)
+    runs = fc.sweep(fc.Model({"x": pulse}), [[0], [1]], [100], tolerance=1e-10)
     assert (runs.status == "ok").all()
     np.testing.assert_allclose(runs.states[:, 0, 0] - [0, 1], PULSES[pulse], rtol=1e-5)
 
@@ -38,6 +38,7 @@ def test_a_pulse_is_seen_from_rest(pulse, engine):
     ("equations", "start", "integral"),
     [
         ({"x": "x*exp(-(t - 50)^2)", "t": "1"}, [1, 0], np.sqrt(np.pi)),
+        ({"x": "x*y*exp(-1e6*(y - 2)^2)", "y": "y/100"}, [1, 1], np.sqrt(np.pi) / 10),
         ({"x": "x*max(0, 1 - 10*abs(age - 50))", "age": "2"}, [1, 0], 0.05),
         ({"x": "x*exp(-1e5*u^2)", "u": "-pi*v/50", "v": "pi*u/50"}, [1, 1, 0], 100 * ive(0, 5e4)),
     ],

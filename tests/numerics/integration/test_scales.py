@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+import sympy as sp
+from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
+from scipy.stats import poisson
 
 import foodchain as fc
 from foodchain.numerics.integration.integrate import Integrator
@@ -83,6 +85,32 @@ def test_a_stage_that_is_emptied_each_winter_fills_again(engine):
     run = fc.simulate(model, [0, 1], [time], tolerance=1e-8)
     expected = (900 * np.exp((1j - 0.1) * time) / (899.9 + 1j)).imag
     assert run.states[0, 0] == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("pulse", "clock"),
+    [("exp(-(100*(t - {0}))^2)", {"t": "1"}), ("max(0, 1 - 100*abs(t - {0}))", {})],
+)
+def test_a_stock_brought_by_a_pulse_survives_the_trough(pulse, clock, engine):
+    """J + A grows at the rate t - 50."""
+    for moment in (1, 60):
+        arrival = pulse.format("moment")
+        equations = {"J": f"k*(A + {arrival}) - J + {DIP}*J", "A": f"J - A + {DIP}*A"} | clock
+        model = fc.Model(equations, {"k": 1, "moment": moment})
+        run = fc.simulate(model, [0] * len(equations), [99 if moment == 1 else 61], tolerance=1e-8)
+        rate = sp.lambdify(sp.Symbol("t"), fc.Model({"x": pulse.format(moment)}).rhs[0])
+
+        def arrived(t, rate=rate, end=run.times[0]):
+            return rate(t) * np.exp(((end - 50) ** 2 - (t - 50) ** 2) / 2)
+
+        total = quad(arrived, moment - 0.1, moment + 0.1, points=moment + np.r_[-0.01, 0, 0.01])[0]
+        assert run.states[0, :2].sum() == pytest.approx(total, rel=1e-4)
+
+
+def test_a_long_chain_of_empty_stages_fills():
+    chain = {"x0": "-x0"} | {f"x{i}": f"x{i - 1} - x{i}" for i in range(1, 20)}
+    run = fc.simulate(fc.Model(chain), [1] + [0] * 19, [10], max_steps=2000)
+    np.testing.assert_allclose(run.states[0], poisson.pmf(range(20), 10), rtol=1e-9)
 
 
 def test_the_variational_equations_pass_through_a_shared_trough(engine):

@@ -6,8 +6,10 @@ from operator import and_, or_
 
 import numpy as np
 
+from foodchain.model.system import TIME
 from foodchain.numerics.integration.runs import (
     DEEPEST_VISIBLE,
+    NEGLIGIBLE,
     TIME_RESOLUTION,
     TINY,
     Equations,
@@ -84,6 +86,11 @@ class Kernel:
     def _out_of_range(self) -> Lanes:
         pairs = zip(self._read_all("mantissa"), self._read_all("depth"), strict=True)
         out = [(abs(m) < SMALLEST_MANTISSA) | ((abs(m) >= 1) & (depth > 0)) for m, depth in pairs]
+        if self.equations.scaled.pulsed:
+            depths = self._read_all("depth")
+            out = [
+                each | (depths[i] > 0) if i in self.floored else each for i, each in enumerate(out)
+            ]
         return reduce(or_, out[: self.equations.populations]) & self._running()
 
     def _rescale(self) -> None:
@@ -92,8 +99,10 @@ class Kernel:
         symbols = (*scaled.sizes.variables, *scaled.sizes.parameters)
 
         def known() -> dict[object, Lanes]:
-            sizes = self._read_all("depth")[:count] + self._read_all("mantissa")[:count]
-            return dict(zip(symbols, sizes + self._read_all("values"), strict=True))
+            sizes = self._read_all("depth")[:count] + self._read_all("mantissa")
+            return {TIME: self["time"]} | dict(
+                zip(symbols, sizes + self._read_all("values"), strict=True)
+            )
 
         due, floors = self._out_of_range(), self._read_all("floor")
         with code.if_any(due):
@@ -167,9 +176,11 @@ class Kernel:
 
         After a switch it may leave zero like a high power of time, so every term counts.
         """
-        abrupt = self.tape.switches and not self.equations.proportional[i]
-        size = horner([abs(c) for c in self.polynomials[i][: None if abrupt else 2]], instant)
-        return (size + TINY) * self.tolerance
+        x, plain = self.polynomials[i], not self.equations.proportional[i]
+        size = horner([abs(c) for c in (x if plain and self.tape.switches else x[:2])], instant)
+        return (
+            size + (x[0].equals(0).choose(NEGLIGIBLE, TINY) if plain else TINY)
+        ) * self.tolerance
 
     def _switches(self, start: list[Lanes]) -> list[tuple[list[Lanes], Lanes]]:
         """For each, a series that is positive until just past it, and its allowed error."""

@@ -58,7 +58,7 @@ class Series:
         """Each mantissa's coefficients, to ORDER."""
         self.first = self.values(mantissas)
         self.solution = [self._new_series(mantissa) for mantissa in mantissas]
-        self.terms = {
+        self.terms: dict[Node, Any] = {
             node: self._new_series(self.first[node]) if node in self.remembered else {}
             for node in self.varying
         }
