@@ -36,23 +36,38 @@ def settled(window: Window) -> Iterator[Verdict]:
     if not chosen.any():
         return
     window, gone = window[chosen], gone[chosen]
-    limit, solved = _solve(window, gone)
+    pull = _pull_to_level(window, gone)
+    limit, solved = _solve(window, gone, pull)
     offsets = np.maximum(abs(window.last["high"] - limit), abs(window.last["low"] - limit))
     distance = np.where(gone, 0, offsets / abs(limit)).max(axis=1)
     path = _path(window, gone, limit)
     good = solved & (distance < NEAR) & _dying_out(window, gone, path)
-    good &= _attracts(window, gone, limit, path[-1], distance)
+    good &= _attracts(window, gone, pull, path[-1], limit, distance)
     yield window.verdict(good, "equilibrium", state=limit, present=limit != 0)
 
 
-def _solve(window: Window, gone: Array) -> tuple[Array, Array]:
+def _pull_to_level(window: Window, gone: Array) -> Array:
+    """A linear term that restores the totals, in place of their zero eigenvalues.
+
+    It leaves the other eigenvalues as they are (Wielandt's deflation).
+    """
+    state = states(window.last)
+    if not window.level.gaps:
+        return np.zeros((len(state), 1, 1))
+    weights, x = window.evaluate(window.level.weights, state), np.where(gone, 0, state)
+    pace = abs(_finite(window.jacobian(state)).diagonal(axis1=1, axis2=2)).max(axis=1)
+    return (pace[:, None] * x)[..., None] * np.linalg.pinv(weights * x[:, None]) @ weights
+
+
+def _solve(window: Window, gone: Array, pull: Array) -> tuple[Array, Array]:
     """The nearest equilibrium on the face where the gone species are zero."""
 
     def equations(x: Array, rows: Array) -> tuple[Array, Array]:
         part = window[rows]
         rates = window.integrator.equations.rhs(x, part.last["values"], part.last["time"])
         inside = np.where(x == 0, NEAR_ZERO, x)  # on the face, a slope may be 0/0
-        return rates, _finite(part.jacobian(inside) * x[:, None, :])
+        rates = rates - (pull[rows] * (x - states(part.last))[:, None]).sum(axis=2)
+        return rates, _finite((part.jacobian(inside) - pull[rows]) * x[:, None, :])
 
     return relative_roots(equations, np.where(gone, 0, states(window.last)), NEWTON)
 
@@ -73,14 +88,16 @@ def _path(window: Window, gone: Array, limit: Array) -> Array:
     return np.where(gone, np.copysign(np.exp(logs), state), limit + (state - limit) / 2**ahead)
 
 
-def _attracts(window: Window, gone: Array, limit: Array, nearly: Array, distance: Array) -> Array:
+def _attracts(
+    window: Window, gone: Array, pull: Array, nearly: Array, limit: Array, distance: Array
+) -> Array:
     """By the eigenvalues (Lyapunov's indirect method), or else because the run stays put."""
-    slopes = window.jacobian(limit)
+    slopes = window.jacobian(limit) - pull
     # Left out: species judged by their rates, those never there, and those a root has ended.
     ended = window.absent & ~np.isfinite(slopes.diagonal(axis1=1, axis2=2))
     out = (gone & window.proportional) | (window.peak == 0) | ended
     if not np.isfinite(slopes).all():
-        slopes = np.where(np.isfinite(slopes), slopes, window.jacobian(nearly))
+        slopes = np.where(np.isfinite(slopes), slopes, window.jacobian(nearly) - pull)
     eigenvalues, noise = _spectrum(slopes, out)
     growth = eigenvalues.real.max(axis=1)
     stable = growth <= noise[:, 0]

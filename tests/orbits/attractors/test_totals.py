@@ -60,3 +60,10 @@ def test_a_counter_is_set_aside():
         found = fc.classify_attractors(model, [0.9, 0, 0.1])
     assert found.label == "equilibrium (S, I)" and "Set aside: C" in repr(found)
     assert found.state == pytest.approx([0.22, 0.78 / 11])
+
+
+def test_one_strategy_takes_over():
+    payoffs = {"f": "1.37*x + 0.71*y", "g": "0.43*x - 0.59*y", "m": "x*f + y*g"}
+    model = fc.Model({"x": "x*(f - m)", "y": "y*(g - m)"}, definitions=payoffs)
+    found = fc.classify_attractors(model, [[share, 1 - share] for share in np.arange(1, 9) / 9])
+    assert found.ends_on("equilibrium", ["x"]).all() and found.state[:, 0] == pytest.approx(1)
