@@ -17,7 +17,7 @@ from foodchain.planes.regions import Raster, Region, describe, find_regions
 from foodchain.planes.results import BifurcationCurve, Plane, ends_of
 from foodchain.plots.labels import Labels
 from foodchain.plots.maps import COLOURS, RIVALS
-from foodchain.plots.style import GREY, INK, label, new_axes, set_scales, side_legend
+from foodchain.plots.style import INK, label, new_axes, set_scales, side_legend
 
 # Dashes tell the kinds apart as well as colours do, for print in grey.
 CURVES: dict[str, tuple[str, Any]] = {
@@ -65,8 +65,9 @@ def bifurcation_plane(
 ) -> Any:
     """Plot a result of ``find_bifurcation_curves``, and return the axes.
 
-    Regions are shaded and numbered by what is stable in them, unless ``regions`` is false or
-    ``ax`` holds a regime map. A curve is thin where its equilibrium or cycle is unstable on both
+    Regions are shaded and numbered by what is stable in them, and hatched where attractors coexist,
+    unless ``regions`` is false or ``ax`` holds a regime map.
+    A curve is thin where its equilibrium or cycle is unstable on both
     sides, and a cross marks where one was not followed further. ``marks`` adds labelled points of
     your own, as in ``{"Fig. 2": (1.5, 0.3)}``.
     """
@@ -138,7 +139,8 @@ def _shade(ax: Any, plane: Plane, raster: Raster, labels: Labels) -> list[Any]:
     for number, region in enumerate(find_regions(plane, raster), 1):
         name = f"{number}: {describe(region.attractors, species, plane.cycles)}"
         colour = 1 - TINT * (1 - np.array(to_rgb(_colour(region) or next(spare))))
-        look = {"facecolor": colour, "edgecolor": GREY, "linewidth": 0, "zorder": 0.5}
+        look = {"facecolor": colour, "edgecolor": 0.8 * colour, "linewidth": 0, "zorder": 0.5}
+        look["hatch"] = "////" if len(region.attractors) > 1 else None
         shown = name.replace(" + ", "\n    + ")
         patches.append(ax.add_patch(PathPatch(_outline(region, raster), label=shown, **look)))
         ring = {"boxstyle": "circle,pad=0.25", "fc": "white", "ec": INK, "linewidth": 0.4}
