@@ -93,7 +93,7 @@ def converging_webs(names, count):
             sizes = np.max([point.state for point in equilibria], axis=0)
             sizes = np.where(sizes > 0, sizes, sizes.max())
             starts = sizes * 10 ** random.uniform(-3, 1, (50, len(names)))
-            if set(fc.classify_attractors(model, starts).kind) == {"equilibrium"}:
+            if fc.classify_attractors(model, starts, max_steps=5000).ends_on("equilibrium").all():
                 count -= 1
                 yield model
 
