@@ -8,7 +8,7 @@ from _auto import Auto, warm_seconds
 import foodchain as fc
 
 BOUNDS = (0, 2)
-TARGET = 5
+TARGET = 1.5
 model = fc.load_model("prey_odour").with_parameters(b=0.3)
 hopf = next(p for p in fc.find_bifurcations(model, "b", BOUNDS).points if p.kind == "hopf")
 auto = Auto(model, "b", fc.find_equilibria(model)[-1].state)

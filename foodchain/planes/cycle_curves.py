@@ -7,7 +7,6 @@ saddle for so long that its parameters are the same to eight digits.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -23,14 +22,14 @@ from foodchain.planes.results import BifurcationCurve, Plane, PlanePoint
 
 HOMOCLINIC = Test("homoclinic")
 KINDS = {"fold": "cycle-fold", "transcritical": "cycle-transcritical"}  # the rest keep their names
-LINGERING = 20  # the period times the saddle's weakest rate; the parameters are off by exp(-20)
-AT_SADDLE = 1e-3  # of its top speed; such a cycle slows to about exp(-10) of it
+# A cycle that stays so long, so near a saddle, misses the homoclinic curve by about 0.01 exp(-14).
+LINGERING, NEAR_SADDLE = 12, 0.01
 DIFFERENCE = 1e-6  # the step for a test's slope: near the square root of the test's error
 CEILING = 1e4  # of a factor of a test; below it the test is nearly linear, so steps can be long
 MAX_STEP = 0.2  # longer than along a family, since vertices are added wherever the curve bends
 MAX_WORK = 40_000  # as along a family, for each way: some seconds
-SMALL = 0.1  # relative amplitude of a cycle that may be about to shrink onto a point of the plane
-VANISHED = 2e-3  # a swing below which the tests have too few digits left
+RUNAWAY = 1.5  # growth by this factor within CHORD_ERROR leaves at most about twice that to go
+SMALL = 0.2  # relative amplitude of a cycle that may be about to shrink onto a point of the plane
 BRIDGED = 1e-2  # the relative gap to such a point that a straight line spans within CHORD_ERROR
 
 
@@ -104,62 +103,51 @@ def trace(plane: Plane, kind: str, seed: Cycle) -> Trace | None:
 
 def homoclinic_seed(last: Cycle) -> Cycle | None:
     """From the last cycle of a family of ever longer period, if it closes in on one saddle."""
-    speeds = _slowest(Member(last._point))[0]
-    if speeds.min() < AT_SADDLE * speeds.max():
-        for _, after in follow(last._point, step=MAX_STEP, max_step=MAX_STEP, max_steps=10):
-            if _lingering(member := Member(after)) > 0:
-                return member.cycle
+    for _, after in follow(last._point, step=MAX_STEP, max_step=MAX_STEP, max_steps=5):
+        if _lingering(member := Member(after)) > 0:
+            return member.cycle
     return None
 
 
+class _Ending:
+    """A limit for `walk`, which watches each step and turns negative once it knows `why`."""
+
+    def __init__(self, box: Box) -> None:
+        self.box, self.work, self.why = box, 0, ""
+        self.history: list[tuple[Array, Array]] = []
+
+    def __call__(self, point: Point) -> float:
+        self.why = self.why or self._reason(Member(point))
+        return -1 if self.why else 1
+
+    def _reason(self, member: Member) -> str:
+        self.work += member.work
+        if member.headroom() < 0:
+            return "unbounded"
+        logged = member.coordinates.logged[member.coordinates.present]
+        peaks = member.curve.nodes(member.point.position).max(axis=(0, 1))[logged]
+        # Each of these runs off to infinity at one kind of end, while the parameters converge.
+        logs = np.r_[np.log(member.orbit.period), -np.log(member.swing[0]), -peaks]
+        reasons = ["infinite period", member.shrunk_onto(), *["face"] * len(peaks)]
+        for p, earlier in reversed(self.history):
+            if np.linalg.norm((member.p - p) / self.box.sizes(p)) > CHORD_ERROR:
+                break
+            if (logs - earlier).max() > np.log(RUNAWAY):
+                return reasons[np.argmax(logs - earlier)]
+        self.history.append((member.p, logs))
+        return "stalled" if self.work > MAX_WORK else ""
+
+
 def _one_way(plane: Plane, test: Test, start: Point) -> tuple[list[Member], str]:
-    """The cycles from `start` onwards, and why they end. Each limit is positive until then."""
-    first, work = Member(start), 0
-    units = np.array(first.coordinates.units)
-    box = Box(np.array(plane.bounds) / units[:, None])
-    # A homoclinic orbit swings for only a small part of its time.
-    least = min(VANISHED / (LINGERING if test == HOMOCLINIC else 1), first.swing[0] / 2)
-
-    def affordable(member: Member) -> float:
-        nonlocal work
-        work += member.work
-        return 1 if work < MAX_WORK else -1
-
-    def swinging(member: Member) -> float:
-        size, slope = member.swing
-        gap = min(_gaps(plane, member), default=np.inf)
-        return min(size - least, max(gap - CHORD_ERROR, member.orbit.amplitude() - SMALL, slope))
-
-    def drift(member: Member) -> float:
-        """The parameters' speed, on which a unit change in a logarithm is too little to show."""
-        return float(np.linalg.norm(member.point.tangent[-2:] / box.sizes(member.p))) / CHORD_ERROR
-
-    def finite(member: Member) -> float:
-        period, growth = member.orbit.period, member.curve.period(member.point.tangent)
-        return max(drift(member) - growth / period, 2 * first.orbit.period - period)
-
-    limits: dict[str, Callable[[Member], float]] = {
-        "stalled": affordable,
-        "shrunk": swinging,
-        "infinite period": finite,
-        "face": lambda member: drift(member) - member.fading().max(),
-        "unbounded": Member.headroom,
-    }
+    """The cycles from `start` onwards, and why they end."""
+    first = Member(start)
+    box = Box(np.array(plane.bounds) / np.array(first.coordinates.units)[:, None])
+    ending = _Ending(box)
+    limits: dict[str, Callable[[Point], float]] = {"ending": ending}
     if test == TORUS:
-        limits["resonance"] = Member.rotation
-    points, why = walk(
-        start,
-        box,
-        {why: partial(_on_point, limit) for why, limit in limits.items()},
-        MAX_STEP,
-        returns=lambda before, after, _: returns(before, after, first),
-    )
-    members = [Member(point) for point in points]
-    return members, members[-1].shrunk_onto() if why == "shrunk" else why
-
-
-def _on_point(limit: Callable[[Member], float], point: Point) -> float:
-    return limit(Member(point))
+        limits["resonance"] = lambda point: Member(point).rotation()
+    points, why = walk(start, box, limits, MAX_STEP, returns=lambda a, b, _: returns(a, b, first))
+    return [Member(point) for point in points], ending.why if why == "ending" else why
 
 
 def _curve(plane: Plane, test: Test, members: list[Member], ends: list[str]) -> BifurcationCurve:
@@ -176,7 +164,7 @@ def _curve(plane: Plane, test: Test, members: list[Member], ends: list[str]) -> 
 def _vertex(test: Test, member: Member) -> tuple[Array, Array, float, bool]:
     """The parameters, a state, the period, and whether all but the critical directions attract."""
     if test == HOMOCLINIC:
-        _, saddle, rates = _slowest(member)
+        saddle, rates = _saddle(member)
         attracting = (rates > 0).sum() == 1 and all(group[0].real < 0 for group in member.across)
         return member.values, member.coordinates.to_states(saddle), np.inf, attracting
     growth = member.logarithms.real
@@ -184,34 +172,33 @@ def _vertex(test: Test, member: Member) -> tuple[Array, Array, float, bool]:
     return member.values, member.cycle.states[0], member.cycle.period, bool((others < 0).all())
 
 
-def _gaps(plane: Plane, member: Member) -> list[float]:
-    """The relative distance in the parameters to each point of the plane."""
-    sizes = Box(np.array(plane.bounds)).sizes(member.values)
-    return [float(np.linalg.norm((point.values - member.values) / sizes)) for point in plane.points]
-
-
 def _reached(plane: Plane, member: Member) -> PlanePoint | None:
     """The point of the plane that this cycle has nearly shrunk onto, if any."""
-    near = [p for p, gap in zip(plane.points, _gaps(plane, member), strict=True) if gap < BRIDGED]
-    if not near or member.orbit.amplitude() > 2 * SMALL:
+    sizes = Box(np.array(plane.bounds)).sizes(member.values)
+    near = [p for p in plane.points if np.linalg.norm((p.values - member.values) / sizes) < BRIDGED]
+    if not near or member.orbit.amplitude() > SMALL:
         return None
     return min(near, key=lambda point: np.linalg.norm(point.state - member.cycle.states[0]))
 
 
-def _slowest(member: Member) -> tuple[Array, Array, Array]:
-    """The speed at each node; the equilibrium by the slowest; and its rates, weakest first."""
+def _saddle(member: Member) -> tuple[Array, Array]:
+    """The equilibrium by the slowest node, and its rates of growth or decay, weakest first."""
     size = member.coordinates.present.sum()
     u = member.curve.nodes(member.point.position).reshape(-1, size)
     rates, derivatives = map(np.nan_to_num, member.coordinates(u, member.p, np.zeros(len(u))))
-    speeds = np.linalg.norm(rates, axis=1)
-    k = speeds.argmin()
+    k = np.linalg.norm(rates, axis=1).argmin()
     # One Newton step. Each conserved total adds a rate of zero, which it and the result leave out.
     saddle = u[k] - np.linalg.lstsq(derivatives[k, :, :size], rates[k], rcond=1e-10)[0]
     jacobian = member.coordinates(saddle, member.p, np.zeros(()))[1][:, :size]
     growth = np.linalg.eigvals(np.nan_to_num(jacobian)).real
     totals = member.coordinates.conserved(saddle, member.p)
-    return speeds, saddle, growth[np.argsort(abs(growth))][len(totals[0]) if totals else 0 :]
+    return saddle, growth[np.argsort(abs(growth))][len(totals[0]) if totals else 0 :]
 
 
 def _lingering(member: Member) -> float:
-    return np.log(member.orbit.period * abs(_slowest(member)[2][0]) / LINGERING)
+    """Zero where the time near the saddle, times its weakest rate, is `LINGERING`."""
+    saddle, rates = _saddle(member)
+    gaps = np.linalg.norm(member.curve.nodes(member.point.position) - saddle, axis=2, keepdims=True)
+    radius = NEAR_SADDLE * np.tanh(member.orbit.amplitude())
+    time = member.orbit.period * member.curve.mean((1 + gaps / radius) ** -2)[0]
+    return np.log(time * abs(rates[0]) / LINGERING)

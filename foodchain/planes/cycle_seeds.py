@@ -27,7 +27,8 @@ SAME_PERIOD = 0.2  # in its logarithm; far less than a doubling
 # In chaos there is no end to the curves, and only the first ones bound anything that can be seen.
 LAST_RANK = 2  # so that three successive doublings are found
 SLICE_WORK = 20_000  # as `family.MAX_WORK`, but a second or two
-LATER_WORK = 120_000  # likewise, on all curves of rank 1 or more: under half a minute
+LATER_WORK = 500_000  # likewise, on all tasks of rank 1 or more: half a minute
+CURVE_COST = 3  # how many steps along a family cost as much as one along a curve
 
 
 @dataclass(frozen=True)
@@ -62,19 +63,21 @@ def with_cycle_curves(plane: Plane) -> Plane:
     tasks += [cut for c in plane.curves if c.kind == "hopf" for cut in _slices(plane, box, c)]
     with progress(len(tasks), "task") as bar:
         while tasks and work < LATER_WORK:
-            task = tasks.pop(0)
+            task, spent = tasks.pop(0), 0
             if isinstance(task, _Slice):
-                tasks += _seeds(plane, task)
+                seeds, spent = _seeds(plane, task)
+                tasks += seeds
             elif _lies_on(task, curves, box):
                 pass
             elif found := trace(plane, task.kind, task.cycle):
                 curves.append(found.curve)
-                work += sum(member.work for member in found.members) if task.rank else 0
+                spent = CURVE_COST * sum(member.work for member in found.members)
                 if task.rank < LAST_RANK and task.kind in ("period-doubling", "transcritical"):
                     cuts = _slices(plane, box, found.curve)
                     tasks += [replace(cut, parent=found, rank=task.rank + 1) for cut in cuts]
             else:
                 failed.append(task)
+            work += spent if task.rank else 0
             tasks.sort(key=lambda task: task.rank)
             bar.total = bar.n + 1 + len(tasks)
             bar.update()
@@ -102,8 +105,8 @@ def _slices(plane: Plane, box: Box, curve: BifurcationCurve) -> list[_Slice]:
     return cuts
 
 
-def _seeds(plane: Plane, cut: _Slice) -> list[_Seed]:
-    """The first bifurcations of the family along a slice."""
+def _seeds(plane: Plane, cut: _Slice) -> tuple[list[_Seed], int]:
+    """The first bifurcations of the family along a slice, and the work that they took."""
     family, most = Family(*plane.bounds[cut.axis]), LAST_RANK + 1 - cut.rank
 
     def enough() -> bool:
@@ -112,11 +115,11 @@ def _seeds(plane: Plane, cut: _Slice) -> list[_Seed]:
     try:
         status = family.grow(_first_cycle(plane, cut), enough)
     except ModelError:  # a degenerate vertex; its neighbours serve
-        return []
+        return [], 0
     seeds = [_Seed(p.kind, p.cycle, cut.rank + i) for i, p in enumerate(family.points[:most])]
     if status == "infinite period" and (cycle := homoclinic_seed(family.cycles[-1])):
         seeds.append(_Seed(HOMOCLINIC.kind, cycle, cut.rank))
-    return seeds
+    return seeds, family.work
 
 
 def _first_cycle(plane: Plane, cut: _Slice) -> Point:

@@ -11,7 +11,7 @@ the mesh does not resolve (Hairer and Wanner 1996).
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Protocol, Self
 
 import numpy as np
@@ -109,11 +109,7 @@ class PeriodicCurve(Curve):
 
     def evaluate(self, position: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Return u at the given fractions of the period."""
-        times = times % 1
-        interval = np.searchsorted(self.mesh[1:-1], times, side="right")
-        local = 2 * (times - self.mesh[interval]) / self.widths[interval] - 1
-        basis = np.cos(np.arccos(np.minimum(local, 1))[..., None, None] * np.arange(DEGREE + 1))
-        return (basis @ (_TO_CHEBYSHEV @ self.with_starts(position))[interval])[..., 0, :]
+        return self._interpolate(position, *self._basis(times))
 
     def swing(self, vector: np.ndarray) -> np.ndarray:
         """Return, at the nodes, half the change in u over half a period.
@@ -123,7 +119,7 @@ class PeriodicCurve(Curve):
         """
         if self.field.forced and round(self.period(self.reference)) % 2:
             return 0 * self.nodes(vector)
-        return (self.nodes(vector) - self.evaluate(vector, self.times + 0.5)) / 2
+        return (self.nodes(vector) - self._interpolate(vector, *self._opposite)) / 2
 
     def logarithms(self, position: np.ndarray) -> np.ndarray:
         """Return the complex logarithms of the Floquet multipliers.
@@ -191,18 +187,19 @@ class PeriodicCurve(Curve):
 
         Past the point where it vanishes, a family would run back along itself, half a period on.
         """
-        if not self.period(position) > 0 or not self._coarseness(position).max() < MESH_SLACK:
+        if not self.period(position) > 0 or not self.resolves(position):
             return False
-        if position is self.reference:
-            return True
         old = self.swing(self.reference)
         return self.mean((self.swing(position) - LEAST_SWING * old) * old).sum() >= 0
+
+    def resolves(self, position: np.ndarray) -> bool:
+        return self._coarseness(position).max() < MESH_SLACK
 
     def adapt(self, point: Point) -> Point:
         curve, position = self, point.position
         for _ in range(MAX_REMESHES):  # once, unless a long interval now reaches into a corner
             curve, position = self.remeshed(point.position, curve.better_mesh(position))
-            if curve.accepts(position):
+            if curve.resolves(position):
                 break
         return Point(curve, position, self.resampled(point.tangent, curve.mesh))
 
@@ -241,6 +238,20 @@ class PeriodicCurve(Curve):
         """As `nodes`, with the start of each interval before its own nodes."""
         nodes = self.nodes(position)
         return np.concatenate([nodes[np.arange(-1, len(nodes) - 1), -1:], nodes], axis=1)
+
+    def _basis(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the interval of each time, and the Chebyshev polynomials there."""
+        times = times % 1
+        interval = np.searchsorted(self.mesh[1:-1], times, side="right")
+        local = np.minimum(2 * (times - self.mesh[interval]) / self.widths[interval] - 1, 1)
+        return interval, np.cos(np.arccos(local)[..., None, None] * np.arange(DEGREE + 1))
+
+    def _interpolate(self, vector: np.ndarray, where: np.ndarray, basis: np.ndarray) -> np.ndarray:
+        return (basis @ (_TO_CHEBYSHEV @ self.with_starts(vector))[where])[..., 0, :]
+
+    @cached_property
+    def _opposite(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._basis(self.times + 0.5)
 
     def _linearised(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Return f at the nodes, its derivatives, and the gradients of any conserved quantities.

@@ -62,7 +62,7 @@ class PeriodicOrbit:
         series = _TO_SERIES @ values[:, None]
         local = NODES[np.array([values.argmin(axis=1), values.argmax(axis=1)])]
         for _ in range(4):  # Newton's method for u' = 0, from the most extreme node
-            powers = local[..., None] ** np.arange(DEGREE + 1)
+            powers = np.vander(local.ravel(), DEGREE + 1, increasing=True).reshape(*local.shape, -1)
             turning, slope, bend = np.einsum("ekaj,kdja->deka", powers, series)
             local = (local - slope / np.where(bend == 0, np.inf, bend)).clip(-1, 1)
         candidates = np.concatenate([*turning, *values])
@@ -119,7 +119,7 @@ def fit_orbit(field: Field, sample: Callable[..., np.ndarray], period: float) ->
     for attempt in range(MAX_REMESHES):
         position = np.r_[sample(node_times(mesh)).ravel(), period, 0]
         curve = PeriodicCurve(field, mesh, position)
-        if attempt and curve.accepts(position):
+        if attempt and curve.resolves(position):
             break
         mesh = curve.better_mesh(position)
     return PeriodicOrbit(curve, position)

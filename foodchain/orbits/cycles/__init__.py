@@ -1,6 +1,6 @@
 """Periodic orbits and their families. Read `results` first, and then `find` or `follow`.
 
-results      `Cycle` and `CycleBranch`
+results      `Cycle`, `CycleBifurcation` and `CycleBranch`
 find         the cycle that an orbit settles on
 follow       `follow_cycles`: what it accepts, and which family that starts
 starts       the first cycle of a family, beside a bifurcation or as given
@@ -9,6 +9,6 @@ members      one cycle's multipliers, and the tests for its bifurcations
 coordinates  the model in the coordinates that suit its cycles
 """
 
-from foodchain.orbits.cycles.results import Cycle, CycleBranch
+from foodchain.orbits.cycles.results import Cycle, CycleBifurcation, CycleBranch
 
-__all__ = ["Cycle", "CycleBranch"]
+__all__ = ["Cycle", "CycleBifurcation", "CycleBranch"]

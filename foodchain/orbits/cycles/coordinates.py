@@ -92,8 +92,8 @@ class Coordinates:
         states, values = self.to_states(u), self.values(p)
         terms = self._per_head(self._rates, states, values, t)
         # A rate per head does without the digits of a vanished species, unless it gives 0/0.
-        fed = (states[..., self.logged & self.present & ~self._factored] < SUNK).any()
-        if fed or (not np.isfinite(terms).all() and (abs(states) < SUNK).any()):
+        fed = self.logged & self.present & ~self._factored
+        if states.min() < SUNK and ((states < SUNK) & (fed | ~np.isfinite(terms).all())).any():
             terms = self._per_head(self._scaled_rates, *self._mantissas(u, values), t)
         return terms[..., 0], terms[..., 1:]
 

@@ -12,7 +12,7 @@ from foodchain.numerics.continuation.curves import Point, follow, locate
 from foodchain.orbits.cycles.coordinates import UNDERFLOW
 from foodchain.orbits.cycles.members import FOLD, TORUS, Member, Test, returns
 from foodchain.orbits.cycles.results import Cycle, CycleBifurcation
-from foodchain.orbits.cycles.starts import FIRST_AMPLITUDES
+from foodchain.orbits.cycles.starts import FIRST_AMPLITUDES, ON_BOUND
 
 MAX_STEP = 0.08  # a relative change in the cycle that still draws a smooth diagram
 MAX_WORK = 200_000  # intervals times species, over all steps: some seconds
@@ -40,8 +40,7 @@ class Family:
         """Follow the family from its first cycle, or until `enough`, and return why it ends."""
         self.last = first = Member(start)
         self.coordinates = first.coordinates
-        margin = TEST_NOISE * self.coordinates.units[0]
-        if not self.low - margin <= first.value <= self.high + margin:
+        if self._outside(first):
             return "bound"
         self.cycles.append(first.cycle)
         smallest = min(first.swing[0], FIRST_AMPLITUDES[0])
@@ -49,7 +48,7 @@ class Family:
             closing = returns(before, after, first)
             new = Member(closing or after)
             for member, kind in [*self._bifurcations(before, new), (new, None)]:
-                if not self.low <= member.value <= self.high:
+                if self._outside(member):
                     self._end_on_bound(before, member)
                     return "bound"
                 self._record(member.cycle, kind)
@@ -66,6 +65,10 @@ class Family:
             self._watch(before, new)
             self.last = new
         return "infinite period" if self._nears_asymptote() else "stalled"
+
+    def _outside(self, member: Member) -> bool:
+        margin = ON_BOUND * self.coordinates.units[0]
+        return not self.low - margin <= member.value <= self.high + margin
 
     def _longest_step(self, _: Point) -> float:
         """Go most of the way to where the swing would vanish, or just past a test's zero."""
@@ -95,9 +98,8 @@ class Family:
             slopes = before.tangent[-1], new.point.tangent[-1]
             onwards = min(slopes) > TEST_NOISE or max(slopes) < -TEST_NOISE
             if test == FOLD and onwards:  # two families cross, so the tangent there is arbitrary
-                found.append(
-                    (Member(replace(member.point, tangent=before.tangent)), "transcritical")
-                )
+                crossing = Member(replace(member.point, tangent=before.tangent))
+                found.append((crossing, "transcritical"))
             elif test != TORUS or member.rotation() > 0:
                 found.append((member, test.kind))
         if len(found) > 1:
@@ -120,7 +122,7 @@ class Family:
     def _end_on_bound(self, before: Point, outside: Member) -> None:
         bound = self.low if outside.value < self.low else self.high
         target = bound / self.coordinates.units[0]
-        if abs(before.position[-1] - target) < TEST_NOISE:
+        if abs(before.position[-1] - target) <= ON_BOUND:
             self.cycles[-1] = replace(self.cycles[-1], value=bound)
             return
         point = locate(before, outside.point, lambda q: q.position[-1] - target)
@@ -132,9 +134,7 @@ class Family:
             return "unbounded"
         # An asymptote is weaker evidence than a saddle, so it counts only when floats run out.
         deep = (abs(cycle.minima[present]) < UNDERFLOW).any()
-        if not self.coordinates.forced and (
-            self._nears_saddle() or deep and self._nears_asymptote()
-        ):
+        if self._nears_saddle() or (deep and self._nears_asymptote()):
             return "infinite period"
         return "transcritical" if self._lands(new) else None
 
@@ -165,15 +165,16 @@ class Family:
         earlier, share = moves[1:] / moves[:-1]
         # The rest of a geometric series, less a margin for a limit that lies on the bound.
         limit = values[-1] + 0.8 * moves[-1] * share / (1 - share)
-        return (
-            abs(share) < 0.75 or 0 < share < min(earlier, 0.9)
-        ) and self.low <= limit <= self.high
+        converges = abs(share) < 0.75 or 0 < share < min(earlier, 0.9)
+        return converges and self.low <= limit <= self.high
 
     def _lands(self, new: Member) -> bool:
         """If a species is vanishing while all else has settled, record the cycle without it."""
         cycle, tangent = new.cycle, new.point.tangent
+        falls = np.zeros(len(cycle.species))
+        falls[self.coordinates.present] = -new.curve.nodes(tangent).max(axis=(0, 1))
         drift = abs(tangent[-1]) + abs(tangent[-2]) / new.orbit.period
-        lost = LANDED * new.fading() > drift
+        lost = LANDED * falls > drift
         if not lost.any():
             return False
         faint = FADED * np.max([member.maxima for member in self.cycles], axis=0)

@@ -63,10 +63,9 @@ def _at_start(model: Model, start: object, parameter: str | None) -> tuple[Model
     cycle = start.cycle if isinstance(start, CycleBifurcation) else start
     if isinstance(cycle, Cycle):
         member = Member(cycle._point)
-        own, varied = member.coordinates.level.model, member.coordinates.names
-        values = member.parameters
+        varied, values = member.coordinates.names, member.parameters
     elif isinstance(cycle, Bifurcation) and cycle.kind == "hopf":
-        own, varied = None, (_declared(model, cycle.parameter),)
+        varied = (_declared(model, cycle.parameter),)
         values = {varied[0]: cycle.value}
     else:
         what = f"a {start.kind} point of equilibria" if isinstance(start, Bifurcation) else None
@@ -74,25 +73,30 @@ def _at_start(model: Model, start: object, parameter: str | None) -> tuple[Model
             "Cycles are followed from a Hopf point, from a point of a family or from a cycle, "
             f"not from {what or brief(start)}."
         )
-    names = [*varied, *([] if parameter is None else [parameter])]
-    if not names:
+    if parameter is None and not varied:
         raise ModelError('Say which parameter to vary from this cycle, as in parameter="K".')
-    names = [_declared(model, name) for name in names]
-    analysed = level_of(model, None, names).model
-    if tuple(cycle.species) != analysed.species:
+    names = [_declared(model, name) for name in (*varied, parameter) if name is not None]
+    model = level_of(model, None, names).model
+    model = model.with_parameters(**{name: values[name] for name in names if name in values})
+    if tuple(cycle.species) != model.species:
         raise ModelError("This start has other species. Pass the model it was found in.")
-    if own is None and model.system.forced:
+    if isinstance(cycle, Cycle):
+        _check_same_model(model, Member(cycle._point))
+    elif model.system.forced:
         raise ModelError("A forced model has no Hopf points. Start from a cycle of find_cycle.")
-    if own and own.system.rhs != analysed.system.rhs:
+    return model, names[-1]
+
+
+def _check_same_model(model: Model, member: Member) -> None:
+    if member.coordinates.level.model.system.rhs != model.system.rhs:
         raise ModelError("This start has other equations. Pass the model it was found in.")
-    for name, value in values.items():
-        given = model.parameters.get(name, value)
-        if own and name not in names and abs(given - value) > SAME_VALUE * abs(value):
+    for name, given in model.parameters.items():
+        value = member.parameters.get(name, given)
+        if abs(given - value) > SAME_VALUE * abs(value):
             raise ModelError(
                 f"This start was found at {name} = {value:.10g}, but the model has {given:.10g}. "
                 f"Pass model.with_parameters({name}={value:.10g})."
             )
-    return analysed.with_parameters(**{k: values[k] for k in names if k in values}), names[-1]
 
 
 def _declared(model: Model, name: str) -> str:

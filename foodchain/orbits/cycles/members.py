@@ -140,12 +140,6 @@ class Member:
         size = np.sqrt(self.curve.mean(swing**2).sum())
         return (size, self.curve.mean(swing * change).sum() / size) if size else (np.inf, 0.0)
 
-    def fading(self) -> Array:
-        """How fast each species falls along the family, in its logarithm, at every phase."""
-        falls = np.zeros(len(self.coordinates.present))
-        falls[self.coordinates.present] = -self.curve.nodes(self.point.tangent).max(axis=(0, 1))
-        return falls * self.coordinates.logged
-
     def headroom(self) -> float:
         """Negative once a population seems to grow without bound."""
         return np.log(MAX_SIZE_RATIO) - self.curve.nodes(self.point.position).max()

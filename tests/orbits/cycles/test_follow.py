@@ -235,6 +235,7 @@ def test_a_cycle_is_followed_both_ways():
     again = fc.follow_cycles(model, family.points[0].cycle, (-1, 1))
     assert {again.origin, again.status} == {"hopf", "bound"}
     assert_points(again, fold=-0.25)
+    assert_points(fc.follow_cycles(model, again.points[0].cycle, (-0.25, -0.2)), fold=-0.25)
 
 
 def test_a_family_with_no_hopf_point_closes_on_itself():
