@@ -14,7 +14,8 @@ from foodchain.plots.style import GREY
 
 ANGLES = np.radians([50, 130, 90, -50, -130, -90, 15, 165, 70, 110, -15, -165])
 REACHES = (5, 12, 22, 34, 48, 64, 85, 110)  # points between a marker and the edge of its label
-CROSSING, OUTSIDE = 25, 200  # the reach, in points, that is worth avoiding each
+# The reach, in points, that is worth avoiding a curve, a leader through a label, and the margin.
+CROSSING, STRUCK, OUTSIDE = 25, 150, 200
 
 
 class Labels(Artist):
@@ -55,6 +56,7 @@ class Labels(Artist):
         others = [ax.get_legend(), *(text for text in ax.texts if text not in self.notes)]
         taken += [other.get_window_extent(renderer) for other in others if other]
         placed: list[Bbox] = []
+        leaders: list[Path] = []
         for note, spot in spots.items():
             note.set_visible(True)
             if not ax.bbox.padded(1).contains(*spot):
@@ -71,8 +73,10 @@ class Labels(Artist):
                 outside = not (ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max))
                 crossed = sum(path.intersects_bbox(box, filled=False) for path in paths)
                 leader = Path([spot, spot + offset])
-                crossed += sum(leader.intersects_bbox(other, filled=False) for other in placed)
-                if (cost := OUTSIDE * outside + CROSSING * crossed + reach) < best[0]:
+                struck = sum(leader.intersects_bbox(other, filled=False) for other in placed)
+                struck += sum(other.intersects_bbox(box, filled=False) for other in leaders)
+                cost = OUTSIDE * outside + STRUCK * struck + CROSSING * crossed + reach
+                if cost < best[0]:
                     best = cost, offset, box
             _, offset, box = best
             note.set_visible(box is not None)
@@ -80,7 +84,7 @@ class Labels(Artist):
                 note.xyann = tuple(offset / point)
                 note.arrow_patch.set_visible(offset.any())
                 placed.append(box)
-                paths.append(Path([spot, spot + offset]))
+                leaders.append(Path([spot, spot + offset]))
 
 
 def _offsets(half: Any, point: float, centred: bool) -> Iterator[tuple[float, Any]]:
