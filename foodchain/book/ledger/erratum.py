@@ -58,10 +58,8 @@ def _entry(group: Sequence[Record], page: str) -> Iterator[str]:
         sides = zip(("Printed", "Should be"), _sides(group[0]), strict=True)
         yield from (f"<p><i>{name}:</i> {as_html(text)}</p>" for name, text in sides if text)
     else:
-        rows = [
-            f"<tr><td>{'<td>'.join([_link(r, page), *(as_html(s or ELSEWHERE) for s in _sides(r))])}"
-            for r in group
-        ]
+        cells = ([_link(r, page), *(as_html(s or ELSEWHERE) for s in _sides(r))] for r in group)
+        rows = [f"<tr><td>{'<td>'.join(row)}" for row in cells]
         table = "\n".join(["<table><tr><th>Place<th>Printed<th>Should be", *rows, "</table>"])
         folded = f"<details><summary>{len(rows)} places</summary>{table}</details>"
         yield folded if len(rows) > ROWS_SHOWN else table
