@@ -1,12 +1,12 @@
 import re
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import pytest
 
 from foodchain.book import read_claims
+from foodchain.book.ledger.weighing import summary
 
 ROOT = Path(__file__).parent.parent
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -31,13 +31,19 @@ def test_the_example_on_steady_states_runs(tmp_path):
     assert (complete, kind, float(value)) == ("True", "hopf", pytest.approx(0.3733725, abs=1e-7))
 
 
-def test_the_counts_are_those_of_the_records():
+def test_the_summaries_are_those_of_the_records():
     records = read_claims(ROOT / "chapters")
-    claims = Counter(record.paper for record in records)
-    holding = Counter(record.paper for record in records if record.verdict == "reproduced")
-    rows = re.findall(r"^\| \[(\w+)\].*\| (\d+) \| (\d+) \|$", README, re.MULTILINE)
+    papers = {record.paper for record in records}
+    rows = re.findall(r"^\| \[(\w+)\].*doi.*\| (.*) \|$", README, re.MULTILINE)
     assert len(rows) == 4
-    assert sorted(rows) == sorted((p, str(claims[p]), str(holding[p])) for p in claims)
+    assert dict(rows) == {p: summary([r for r in records if r.paper == p]) for p in papers}
+
+
+@pytest.mark.parametrize("line", re.findall(r"(?m)^foodchain (.*?) +#", README))
+def test_each_command_runs(line, tmp_path):
+    command = [sys.executable, "-m", "foodchain", *line.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.parametrize("target", re.findall(r"\]\((?!https:)([^)]+)\)", README))
