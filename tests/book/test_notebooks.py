@@ -63,14 +63,11 @@ def test_a_flawed_cell_is_noticed(flaw):
 
 
 def run_nbval(folder, change=None):
-    """Check a copy of a chapter, as far as its first time series, on a copy of the package."""
+    """Check a copy of a chapter, as far as its first formula, on a copy of the package."""
     shutil.copytree(ROOT / "foodchain", folder / "foodchain")
     shutil.copy(ROOT / "chapters/conftest.py", folder)
     notebook = nbformat.read(ROOT / "chapters/pollinator.ipynb", 4)
-    last = next(i for i, cell in enumerate(notebook.cells) if "time_series(" in cell.source)
-    last = next(
-        i for i, cell in enumerate(notebook.cells) if i >= last and "image/png" in str(cell)
-    )
+    last = next(i for i, cell in enumerate(notebook.cells) if "claims.formula(" in cell.source)
     notebook.cells = notebook.cells[: last + 1]
     nbformat.write(notebook, folder / "copy.ipynb")
     if change:
@@ -82,7 +79,7 @@ def run_nbval(folder, change=None):
         sys.executable,
         "-m",
         "pytest",
-        "-xvv",
+        "-vv",
         "--nbval",
         "--nbval-current-env",
         "copy.ipynb",
