@@ -137,6 +137,7 @@ foodchain.live = (root, id) => {
     for (const picture of [image, copy]) {
       picture.style.cursor = "crosshair";
       picture.onclick = (event) => {
+        event.preventDefault(); // Sphinx wraps a figure in a link to its file
         const box = picture.getBoundingClientRect();
         const shares = [(event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height];
         if (!axes.every((axis, k) => inside(axis, shares[k]))) return;
