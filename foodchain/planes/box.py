@@ -15,6 +15,7 @@ _HALVINGS = 8  # of one step; each divides the chord's error by four
 # fraction of the floor short of such an edge, and then tries to reach it in one step.
 _MARGIN = 1e-3
 _FLOOR = 1e-3  # of a range that holds 0: nearer to 0, errors are absolute and not relative
+_SNAP = 1e-9  # relative; a tenth of the error that is promised for a point
 _ROUND_OFF = 1e-6  # two positions this close, in the curve's own norm, are one
 
 Test = Callable[[Point], float]
@@ -45,10 +46,21 @@ class Box:
         """What an error in the parameters is relative to: the values, or the box if smaller."""
         return np.minimum(abs(values) + self.floors, self.widths)
 
+    def snapped(self, values: Array) -> Array:
+        """With round-off removed from any values that lie on an edge, or at 0."""
+        for edge in self.bounds.T:
+            values = np.where(abs(values - edge) < _SNAP * self.sizes(edge), edge, values)
+        return np.where(abs(values) < _SNAP * self.floors, 0.0, values)
+
     def depth(self, values: Array) -> float:
         """Positive inside the box, and negative outside."""
         gaps = np.minimum(values - self.inner[:, 0], self.inner[:, 1] - values)
         return float((gaps / self.widths).min())
+
+
+def coincide(one: Point, other: Point) -> bool:
+    gap = one.position - other.position
+    return bool(one.curve.weights(one.position) @ gap**2 < _ROUND_OFF**2)
 
 
 def distances(spot: Array, line: Array, sizes: Array) -> Array:

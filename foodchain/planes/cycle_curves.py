@@ -157,6 +157,7 @@ def _curve(plane: Plane, test: Test, members: list[Member], ends: list[str]) -> 
             ends[end], period = point.kind, np.inf if test == HOMOCLINIC else np.nan
             rows.insert(len(rows) if end else 0, (point.values, point.state, period, rows[end][-1]))
     values, states, periods, attracting = map(frozen, zip(*rows, strict=True))
+    values = frozen(Box(np.array(plane.bounds)).snapped(values))
     names = KINDS.get(test.kind, test.kind), plane.parameters, plane.model.species
     return BifurcationCurve(*names, values, states, (ends[0], ends[1]), attracting, periods=periods)
 

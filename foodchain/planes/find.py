@@ -69,9 +69,7 @@ def find_bifurcation_curves(
         curves = tuple(trace.curve(names, species) for trace in traces)
         points = _distinct_points(traces, field.box, names, species)
     complete = exact and not lost and not any("stalled" in curve.ends for curve in curves)
-    note = level.note + "".join(
-        f" A bifurcation at ({p:.6g}, {q:.6g}) is too degenerate to be traced." for p, q in lost[:1]
-    )
+    note = level.note + "".join(map(_untraced, lost[:1]))
     plane = Plane(level.model, names, (across, up), curves, points, complete, cycles, note)
     with np.errstate(all="ignore"):
         return with_cycle_curves(plane) if cycles else plane
@@ -98,8 +96,8 @@ def _check_box(model: Model, box: Mapping[str, tuple[float, float]]) -> Ranges:
     return ranges
 
 
-def _trace_all(field: Field, seeds: list[Seed]) -> tuple[list[Trace], list[np.ndarray]]:
-    """The curves, and the places of any seeds that none of them accounts for."""
+def _trace_all(field: Field, seeds: list[Seed]) -> tuple[list[Trace], list[Seed]]:
+    """The curves, and any seeds that none of them accounts for."""
     traces: list[Trace] = []
     failed: list[Seed] = []
     largest = np.max([seed.state for seed in seeds], axis=0, initial=0)
@@ -111,9 +109,16 @@ def _trace_all(field: Field, seeds: list[Seed]) -> tuple[list[Trace], list[np.nd
                 traces += [trace] if trace else []
                 failed += [] if trace else [seed]
             bar.update()
-    lost = [s.pair for s in failed if not any(t.passes(s.state, s.pair) for t in traces)]
+    lost = [s for s in failed if not any(t.passes(s.state, s.pair) for t in traces)]
     traces.sort(key=lambda t: (len(t.system.present), *t.system.present, _CURVES.index(t.kind)))
     return traces, lost
+
+
+def _untraced(seed: Seed) -> str:
+    place = f"({seed.pair[0]:.6g}, {seed.pair[1]:.6g})"
+    if seed.kind() == "non-smooth":
+        return f" At {place} an equilibrium meets a kink or 0/0, and that curve is not traced."
+    return f" A bifurcation at {place} is too degenerate to be traced."
 
 
 def _distinct_points(

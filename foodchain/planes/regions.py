@@ -5,9 +5,10 @@ is stable can also change where no curve is drawn, as when an equilibrium goes t
 samples then disagree, and more are taken along the border between them.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -140,12 +141,8 @@ def _survey(
     """The outcomes in one region, and for each of its cells the number of its own."""
     # Beside a curve an orbit is slow to settle, so samples keep a few cells away from them.
     inner = cells[depths >= min(depths.max() / 2, 3)]
-    places, gaps = [cells[depths.argmax()]], np.full(len(inner), np.inf)
-    while len(places) <= _SAMPLES:
-        gaps = np.minimum(gaps, ((inner - places[-1]) ** 2).sum(axis=1))
-        if gaps.max() < _APART**2:
-            break
-        places.append(inner[gaps.argmax()])
+    spread = _spread(inner, cells[depths.argmax()])
+    places = list(islice(spread, 1 + _SAMPLES))
     # Where a curve ends in the open, something else takes over, and the region may be several.
     tree, loose = KDTree(inner), raster.place(ends_of(plane, _LOOSE))
     around = loose[:, None] + _APART / 2 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
@@ -166,11 +163,21 @@ def _survey(
         if len(outcomes) == 1:
             return outcomes, np.zeros(len(cells), int)
         between = inner[tree.query(_doubtful(samples, numbers))[1]]
-        places = [place for place in between if tuple(place) not in found][:_SAMPLES]
+        places = [place for place in between if tuple(place) not in found][: _SAMPLES - 1]
+        places += islice(spread, 1)  # or a part that no sample has met would never be seen
     shares = np.vstack([np.eye(len(outcomes))[numbers], np.zeros((3, len(outcomes)))])
     votes = np.zeros((PIXELS, PIXELS, len(outcomes)))
     votes[*cells.T] = LinearNDInterpolator(_triangles(samples), shares)(cells)
     return outcomes, ndimage.gaussian_filter(votes, _BLUR, axes=(0, 1))[*cells.T].argmax(axis=1)
+
+
+def _spread(cells: Array, place: Array) -> Iterator[Array]:
+    """A first place, and then each time the cell farthest from all before (Gonzalez 1985)."""
+    gaps = np.full(len(cells), np.inf)
+    while gaps.max() >= _APART**2:
+        yield place
+        gaps = np.minimum(gaps, ((cells - place) ** 2).sum(axis=1))
+        place = cells[gaps.argmax()]
 
 
 def _triangles(samples: Array) -> Delaunay:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 from flint import arb, fmpq
@@ -54,8 +54,16 @@ def exact_seeds(level: Level, ranges: Ranges) -> list[Seed]:
     # Parameters mostly enter linearly, so it is nearly always easiest to solve for them first.
     for last in (tuple(range(len(level.model.species))), ()):
         with suppress(TooHard):
-            return _eliminated(RationalForm(level, ranges), last)
+            form = RationalForm(level, ranges)
+            return _eliminated(form, last) + _corners(form)
     raise TooHard
+
+
+def _corners(form: RationalForm) -> list[Seed]:
+    """Where a branch runs into a state at which a rate is 0/0. No determinant vanishes there."""
+    cuts = slices(form.ranges) if form.is_singular(()) else ()
+    found = (seed for cut in cuts for seed in slice_seeds(form.level, form.ranges, *cut))
+    return list(islice((seed for seed in found if seed.kind() == "non-smooth"), 1))
 
 
 def _eliminated(form: RationalForm, last: Face) -> list[Seed]:

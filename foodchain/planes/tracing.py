@@ -10,7 +10,7 @@ import numpy as np
 
 from foodchain.model.tables import Array, frozen
 from foodchain.numerics.continuation.curves import Point, correct, locate
-from foodchain.planes.box import Test, distances, passes, walk
+from foodchain.planes.box import Test, coincide, distances, passes, walk
 from foodchain.planes.equations import Critical, Field, ImaginaryPair, ZeroEigenvalue
 from foodchain.planes.results import BifurcationCurve
 
@@ -63,7 +63,16 @@ class Trace:
     @classmethod
     def through(cls, kind: str, field: Field, state: Array, pair: Array, largest: Array) -> Any:
         """The trace, or None if the curve is not regular at this seed."""
-        for block in field.blocks(state, pair):
+        if kind == "non-smooth":
+            return None
+        jacobian = np.nan_to_num(field.rhs[1](state, field.values(pair)))
+
+        def off_axis(block: Array) -> float:
+            roots = np.linalg.eigvals(jacobian[block[:, None], block])
+            return abs(roots.real if kind == "hopf" else roots).min()
+
+        # A fold's equations hold whichever block is named, so the critical one must come first.
+        for block in sorted(field.blocks(state, pair), key=off_axis):
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
                 system: Critical = (
                     ImaginaryPair(field, state, pair, block)
@@ -182,9 +191,9 @@ class Trace:
         for k in (-2, -1):
             slopes = np.array([p.tangent[k] / self.system.scale(p.position)[k] for p in probes])
             slopes[abs(slopes) < _STILL] = 0
-            found += [
-                (step, "", point) for step, point in _zeros(probes, slopes, partial(_slope, k))
-            ]
+            for step, point in _zeros(probes, slopes, partial(_slope, k)):
+                if not any(coincide(point, other) for _, _, other in found):  # as at a cusp
+                    found.append((step, "", point))
 
         def place(entry: tuple[int, str, Point]) -> tuple[int, float]:
             before, position = probes[entry[0]], entry[2].position
@@ -203,9 +212,7 @@ class Trace:
 
     def located(self, positions: Array) -> tuple[Array, Array]:
         """Parameters and states, with round-off removed from those on an edge or a face."""
-        values, box = np.array(positions[..., -2:]), self.system.field.box
-        for edge in box.bounds.T:
-            values = np.where(abs(values - edge) < 1e-9 * box.sizes(edge), edge, values)
+        values = self.system.field.box.snapped(positions[..., -2:])
         return values, self.system.arguments(positions)[0].clip(0)
 
     def curve(self, names: tuple[str, str], species: tuple[str, ...]) -> BifurcationCurve:

@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 
 import numpy as np
 import pytest
@@ -148,7 +149,11 @@ def test_the_pole_of_l1_at_a_zero_hopf_point_is_no_bautin_point():
     plane = fc.find_bifurcation_curves(model, {"a": (-0.3, 0.5), "b": (-0.4, 0.6)})
     (point,), (hopf,) = plane.points, of_kind(plane.curves, "hopf")
     assert point.kind == "zero-hopf" and point.values == pytest.approx([0, 0], abs=1e-10)
-    assert np.nanmin(hopf.l1) < 0 < np.nanmax(hopf.l1)
+    assert np.nanmin(hopf.l1) < 0 < np.nanmax(hopf.l1) and not (hopf.l1 == 0).any()
+    # The fold lies in the block of z, and x and y are stable on it where b < 0.
+    (fold,) = of_kind(plane.curves, "fold")
+    clear = abs(b := fold.values[:, 1]) > 1e-6
+    assert (fold.attracting == (b < 0))[clear].all() and "e-" not in repr(plane)
 
 
 def test_two_chains_meet_in_every_way():
@@ -253,6 +258,15 @@ def test_slices_at_random_meet_just_the_curves_that_were_found(name, box):
         diagram = fc.find_bifurcations(model.with_parameters(**{held: value}), varied, box[varied])
         expected = [(pytest.approx(p.value, rel=5e-3), p.kind) for p in diagram.points if p.value]
         assert sorted(crossings) == expected
+
+
+def test_a_branch_that_runs_into_0_over_0_is_reported():
+    """The equilibrium x = 1 − a(1 − d) reaches the origin, and no curve is drawn there."""
+    model = fc.Model({"x": "x*(1 - x - a*y/(x + y))", "y": "y*(x/(x + y) - d)"}, {"a": 1, "d": 0.5})
+    plane = fc.find_bifurcation_curves(model, {"a": (1.1, 3), "d": (0.05, 0.9)})
+    a, d = map(float, re.findall(r"At \((.*), (.*)\) an equilibrium meets", repr(plane))[0])
+    assert not plane.complete and a * (1 - d) == pytest.approx(1, rel=1e-5)
+    assert fc.find_bifurcation_curves(model, {"a": (0.1, 0.9), "d": (0.05, 0.9)}).complete
 
 
 def test_a_curve_that_stalls_says_where_and_is_not_complete(monkeypatch):
