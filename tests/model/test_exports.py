@@ -60,6 +60,7 @@ MODELS = {
     "each function": each_function(),
     "no parameters or start": fc.Model({"x": "-x"}),
     "rewritten": fc.Model({"x": "tan(x + 2*atan(1))/100 + tan(pi/2 - x)"}, start=[0.5]),
+    "forced": fc.Model({"x": "x*(T + sin(2*pi*t) - x)"}, {"T": 1}, start=[0.5]),
     "a deep trough": fc.Model({"x": "x*(1 - y)", "y": "y*(x - 1)"}, start=[75, 1]),
 }
 
@@ -174,7 +175,7 @@ def test_latex_tells_names_apart_and_brackets_a_power_of_ten():
     assert re.findall(r"\$(.*) = ", text) == [r"\mathtt{x\_1}", r"\beta", r"\mathtt{beta}"]
 
 
-@pytest.mark.parametrize("name", ["extra_food", "awkward species", "each function"])
+@pytest.mark.parametrize("name", ["extra_food", "awkward species", "each function", "forced"])
 @pytest.mark.filterwarnings("ignore:Glyph")
 def test_latex_is_well_formed(name):
     rows = [row for row in to_latex(MODELS[name]).splitlines() if "&" in row and row[0] != "%"]
