@@ -26,6 +26,7 @@ MARKS = {
     "period-doubling": ("PD", "D"),
     "torus": ("NS", "p"),
     "degenerate": ("D", "X"),
+    "non-smooth": ("C", "P"),
 }
 SAME_SPOT = 0.01  # of the height of the axes
 
@@ -45,7 +46,7 @@ def bifurcation_diagram(
     ``cycles`` is a result of ``follow_cycles`` or a list of them, drawn as minima and maxima.
     For a forced model, which has no diagram of equilibria, pass those in place of ``diagram``.
     Points are labelled with their value and kind: TC transcritical, F fold, PF pitchfork, H Hopf,
-    PD period doubling, NS torus (Neimark–Sacker), D degenerate.
+    PD period doubling, NS torus (Neimark–Sacker), D degenerate, C non-smooth (a corner).
     """
     if not hasattr(diagram, "branches"):
         diagram, cycles = None, diagram

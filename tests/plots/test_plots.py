@@ -110,3 +110,11 @@ def test_families_are_drawn_without_a_diagram():
     assert peaks == pytest.approx(2 + (1 + w**2) ** -0.5)
     with pytest.raises(fc.ModelError, match="same parameter"):
         fc.plots.bifurcation_diagram(fc.find_bifurcations(ROSENZWEIG, "K", (1, 4)), cycles=family)
+
+
+def test_a_corner_is_marked():
+    model = fc.Model({"x": "x*(1 - x) - min(2*x - 0.4, a)"}, {"a": 0.1})
+    ax = fc.plots.bifurcation_diagram(fc.find_bifurcations(model, "a", (0.1, 0.3)))
+    (corner,) = lines(ax, "_non-smooth")
+    x = (np.sqrt(2.6) - 1) / 2  # where x(1 - x) = 2x - 0.4
+    np.testing.assert_allclose(corner.get_xydata(), [[2 * x - 0.4, x]])

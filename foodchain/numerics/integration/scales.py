@@ -29,6 +29,10 @@ HIGHEST = -3  # no factor exceeds 2^600, so that none overflows, and zero times 
 class Shared(sp.Function):
     """Its argument, which sympy may not merge with what surrounds it."""
 
+    @classmethod
+    def eval(cls, argument: sp.Expr) -> sp.Expr | None:
+        return argument if argument.is_number else None
+
     def _numpycode(self, printer: Printer) -> str:
         return f"({printer._print(self.args[0])})"
 
@@ -70,7 +74,7 @@ class Scaled:
         self._term = cache(self._split)
         rates = zip(self._varying, system.clocked.rhs, strict=True)
         self._clocks = {x for x, f in rates if f != 0 and not f.has(*self._varying)}
-        mantissa_slopes, inflows, inflows_now = [], [], []
+        mantissa_slopes, inflows, inflows_now = [], list[sp.Expr](), list[sp.Expr]()
         for x, slope, is_rate in zip(populations, slopes, proportional, strict=False):
             parts, own = self._addends(slope), self.depths[x]
             terms, present = list(map(self._term, parts)), self._factor(1 - _step(own - ABSENT))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from foodchain.model.tables import Array
-from foodchain.orbits.attractors.recurrence import CLOSED, cycling
+from foodchain.orbits.attractors.recurrence import CLOSED, SMALLEST_SWING, cycling
 from foodchain.orbits.attractors.windows import Verdict, Window
 from foodchain.orbits.seasons import strobes
 
@@ -36,6 +36,8 @@ def chaotic(window: Window) -> Iterator[Verdict]:
     """The runs from which a neighbour keeps parting (Benettin, Galgani and Strelcyn 1976)."""
     chosen, present = _persisting(window)
     chosen &= (window.free | window.periodic) & (window.last["turns"] >= FEWEST_CHAOTIC_TURNS)
+    # Neighbours also part from a run that has yet to leave an unstable focus.
+    chosen &= (window.swing * present > SMALLEST_SWING).any(axis=1)
     if not chosen.any():
         return
     window, present = window[chosen], present[chosen]

@@ -181,3 +181,8 @@ def test_a_bad_setting_is_named(name, monkeypatch):
     monkeypatch.setenv(name, "many")
     with pytest.raises(fc.ModelError, match=name):
         fc.sweep(fc.Model({"x": "-x"}), [[1]], 1)
+
+
+def test_variational_equations_with_constant_entries_are_compiled():
+    model = fc.Model({"x": "y - 2*x", "y": "x*(1 - y)"})
+    assert Flow(Equations.of(model.system), 1e-12).integrator.stepper is not None

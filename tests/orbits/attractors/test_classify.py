@@ -227,3 +227,12 @@ def test_three_species_on_three_resources_cycle():
     np.testing.assert_allclose(lap[1], found.state, rtol=1e-4)
     exponents = fc.lyapunov_exponents(model, found.state, 10 * found.period)
     assert abs(exponents[0]) < 5e-3 and exponents[1] < -5e-3
+
+
+def test_a_slow_way_out_from_a_focus_is_not_chaos():
+    # Once z has gone, the run is next to the focus of x and y, 1% past its Hopf point.
+    equations = {"x": "x*(1 - x/K - z) - f*y", "y": "y*(f - 0.5)", "z": "z*(x - d)"}
+    values = {"K": 0.9083194675540764, "d": 0.3113976705490849}
+    model = fc.Model(equations, values, definitions={"f": "x/(0.3 + x)"})
+    start = [0.15323567192416546, 0.03354362871230015, 1.639834692524729]
+    assert fc.classify_attractors(model, start).label in ("cycle (x, y)", "undecided")
