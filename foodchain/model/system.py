@@ -103,7 +103,7 @@ class System:
                     result = np.zeros(len(expressions))
                     result[positions] = code(*state, *values, time[()])
                     return result.reshape(shape)
-                columns = code(*np.moveaxis(state, -1, 0), *np.moveaxis(values, -1, 0), time)
+                columns = code(*_columns(state), *_columns(values), time)
             batch = np.broadcast_shapes(state.shape[:-1], values.shape[:-1], time.shape)
             result = np.zeros((*batch, len(expressions)))
             for position, column in zip(positions, columns, strict=True):
@@ -111,6 +111,11 @@ class System:
             return result.reshape(*batch, *shape)
 
         return evaluate
+
+
+def _columns(array: Array) -> Array:
+    """As np.moveaxis(array, -1, 0), whose checks take longer than a small model's arithmetic."""
+    return array.transpose(-1, *range(array.ndim - 1))
 
 
 def _lambdified(arguments: tuple[sp.Symbol, ...], expressions: list[sp.Expr]) -> Callable[..., Any]:

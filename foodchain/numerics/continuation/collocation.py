@@ -214,9 +214,8 @@ class PeriodicCurve(Curve):
 
     def better_mesh(self, position: np.ndarray) -> np.ndarray:
         """Return a mesh that spreads the error evenly (de Boor 1973), and resolves the flow."""
-        u, period = self.nodes(position)[:, DEGREE // 2], self.period(position)
-        times = period * self.times[:, DEGREE // 2]
-        jacobians = self.field(u, self.parameters(position), times)[1][..., : u.shape[1]]
+        period, jacobians = self.period(position), _field_at(self, position.tobytes())[1]
+        jacobians = jacobians[:, DEGREE // 2, :, : 1 - self.tail]
         exponents = np.linalg.eigvals(np.where(np.isfinite(jacobians), jacobians, 0))
         exponents = exponents * (self.widths * period / MAX_EXPONENT)[:, None]
         # The fastest decay is left unresolved, since Liouville's formula gives its multiplier.
@@ -260,7 +259,7 @@ class PeriodicCurve(Curve):
         towards the wanted set, which vanishes on it, makes them regular (Baumgarte 1972).
         """
         u, p, period = self.nodes(position), self.parameters(position), self.period(position)
-        rates, derivatives = self.field(u, p, period * self.times)
+        rates, derivatives = _field_at(self, position.tobytes())
         if (conserved := self.field.conserved(u, p)) is None:
             return rates, derivatives, None
         gaps, slopes = conserved
@@ -291,6 +290,13 @@ class PeriodicCurve(Curve):
         sides = np.concatenate([starts.repeat(count, axis=0), causes], axis=-1)
         shape = (count, DEGREE * size, -1)
         return np.linalg.solve(matrix.reshape(shape), sides.reshape(shape))
+
+
+@lru_cache(maxsize=1)  # the multipliers and the next mesh both need it at the same position
+def _field_at(curve: PeriodicCurve, packed: bytes) -> tuple[np.ndarray, ...]:
+    position = np.frombuffer(packed)
+    times = curve.period(position) * curve.times
+    return curve.field(curve.nodes(position), curve.parameters(position), times)
 
 
 def _pull(normals: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ class Family:
             return "bound"
         self.cycles.append(first.cycle)
         smallest = min(first.swing[0], FIRST_AMPLITUDES[0])
-        for before, after in follow(start, step=2 * smallest, max_step=self._longest_step):
+        for before, after in follow(start, step=10 * smallest, max_step=self._longest_step):
             closing = returns(before, after, first)
             new = Member(closing or after)
             for member, kind in [*self._bifurcations(before, new), (new, None)]:
@@ -74,7 +74,7 @@ class Family:
         """Go most of the way to where the swing would vanish, or just past a test's zero."""
         size, slope = self.last.swing
         to_end = -size / slope if slope < 0 else np.inf
-        return min(MAX_STEP, 0.7 * to_end, max(1.5 * self.warning, MAX_STEP / 8))
+        return min(MAX_STEP, 0.85 * to_end, max(1.5 * self.warning, MAX_STEP / 8))
 
     def _watch(self, before: Point, new: Member) -> None:
         """Slow down near the unit circle, which a multiplier may cross twice in quick turn."""
