@@ -129,6 +129,9 @@ def further_weights(system: System, fixed: Fixed, level: tuple[Sum, ...]) -> tup
     # Only now is it worth finding how the weights depend on what was drawn at random.
     sampler = _Sampler(system, fixed, [c for c in sampler.constants if c not in sampler.fixed])
     basis = _least_negative(sampler.rates(level, count + 1).nullspace().rref()[0].to_Matrix())
+    whole = sp.ones(1, count).col_join(basis)
+    if not set(basis) <= {0, 1} and whole.rank() == basis.rows:
+        basis = whole  # the whole population, before any odd weights
     rows = [(*row, sp.S.Zero) for row in basis.tolist()]
     new = sampler.sums([*level, *rows])[:, :-1].transpose().rref()[1][len(level) :]
     return tuple(rows[i - len(level)][:-1] for i in new)

@@ -44,6 +44,13 @@ class System:
         return not declared and any(TIME in f.free_symbols for f in self.rhs)
 
     @cached_property
+    def clocks(self) -> tuple[sp.Symbol, ...]:
+        """The time if it is read, and each species that changes at a fixed rate."""
+        variables, rhs = self.clocked.variables, self.clocked.rhs
+        pairs = zip(variables, rhs, strict=True)
+        return tuple(x for x, f in pairs if f != 0 and not f.has(*variables))
+
+    @cached_property
     def clocked(self) -> "System":
         """The same equations made autonomous: if they are forced, time is one more variable."""
         if not self.forced:

@@ -61,6 +61,11 @@ MODELS = {
     "no parameters or start": fc.Model({"x": "-x"}),
     "rewritten": fc.Model({"x": "tan(x + 2*atan(1))/100 + tan(pi/2 - x)"}, start=[0.5]),
     "forced": fc.Model({"x": "x*(T + sin(2*pi*t) - x)"}, {"T": 1}, start=[0.5]),
+    "shares": fc.Model(
+        {"x": "x*(f - m)", "y": "y*(g - m)"},
+        definitions={"f": "-y - 5", "g": "x - 10*y - 5", "m": "x*f + y*g"},
+        start=[0.3, 0.7],
+    ),
     "a deep trough": fc.Model({"x": "x*(1 - y)", "y": "y*(x - 1)"}, start=[75, 1]),
 }
 
@@ -97,6 +102,13 @@ def test_xppaut_gives_the_same_trajectory(name, run_ode):
     np.testing.assert_allclose(rows[:, 0], TIMES, atol=1e-6)
     # XPPAUT stores its output in single precision.
     np.testing.assert_allclose(rows[:, 1:], expected(MODELS[name]), rtol=1e-6)
+
+
+def test_a_pulse_is_met_or_announced(run_ode):
+    model = fc.Model({"x": "exp(-100*(t - 50)^2)"}, start=[0])
+    assert run_ode(model)[-1, 1] == pytest.approx(np.sqrt(np.pi) / 10, rel=1e-5)
+    with pytest.warns(UserWarning, match="pulse"):
+        assert "pulse" in to_sbml(model) and "pulse" not in to_sbml(MODELS["forced"])
 
 
 def test_xppaut_keeps_the_sign_of_a_trough(run_ode):

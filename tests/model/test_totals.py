@@ -112,3 +112,8 @@ def test_the_reduced_model_moves_as_the_whole_one():
     full = whole.function(whole.jacobian)(state, model.values)
     assert np.poly(full) == pytest.approx([*np.poly(within), 0])
     assert level.equations(state)[2] == sum(sp.symbols("S I R")) - 1
+
+
+def test_the_whole_population_is_preferred_to_odd_weights():
+    sird = {"S": "-S*I", "I": "S*I - 0.12*I", "R": "0.1*I", "D": "0.02*I"}
+    assert "D + I + R + S = 10," in level_of(fc.Model(sird, start=[9, 1, 0, 0])).note

@@ -254,3 +254,9 @@ def test_a_forced_model_is_sent_to_the_right_solver():
         fc.find_equilibria(model)
     with pytest.raises(fc.ModelError, match="time t.*find_cycle"):
         fc.find_bifurcations(model, "e", (0, 1))
+
+
+def test_a_branch_that_fades_at_an_end_of_the_range_makes_no_point():
+    model = fc.Model({"x": "x*log(2/x) - h"}, {"h": 0})
+    (fold,) = fc.find_bifurcations(model, "h", (0, 1)).points
+    assert fold.value == pytest.approx(2 / np.e)

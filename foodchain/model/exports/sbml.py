@@ -5,11 +5,8 @@ from xml.etree import ElementTree as xml
 
 import sympy as sp
 
-from foodchain.model.exports.spelling import (
-    Names,
-    number,
-    start,
-)
+from foodchain.model.errors import warn
+from foodchain.model.exports.spelling import PULSES, Names, equations, number, start
 from foodchain.model.model import Model
 from foodchain.model.system import TIME
 from foodchain.model.tables import plain
@@ -22,6 +19,11 @@ MATHML_NAMES = {"Add": "plus", "Mul": "times", "Pow": "power", "log": "ln", "ata
 
 def _add(parent: xml.Element, tag: str, **attributes: str) -> xml.Element:
     return xml.SubElement(parent, tag, attributes)
+
+
+def _note(parent: xml.Element, text: str) -> None:
+    if text:
+        _add(_add(parent, "notes"), "p", xmlns="http://www.w3.org/1999/xhtml").text = plain(text)
 
 
 def _mathml(parent: xml.Element, expression: sp.Expr, names: Names) -> None:
@@ -48,14 +50,16 @@ def to_sbml(model: Model) -> str:
     core = "http://www.sbml.org/sbml/level3/version2/core"
     root = xml.Element("sbml", xmlns=core, level="3", version="2")
     body = _add(root, "model", id=names.new(model.name[:60]), name=plain(model.title or model.name))
+    rhs, notes = equations(model)
+    _note(body, " ".join(notes))
+    if PULSES in notes:
+        warn(f"{PULSES} SBML has no such setting, so make it in the program that runs the file.")
     habitat = names.new("habitat")
     _add(_add(body, "listOfCompartments"), "compartment", id=habitat, size="1", constant="true")
 
     def declare(parent: xml.Element, tag: str, name: str, **attributes: str) -> None:
         element = _add(parent, tag, id=names[name], name=name, **attributes)
-        if description := model.descriptions.get(name):
-            note = _add(_add(element, "notes"), "p", xmlns="http://www.w3.org/1999/xhtml")
-            note.text = plain(description)
+        _note(element, model.descriptions.get(name, ""))
 
     species = _add(body, "listOfSpecies")
     amounts = {"hasOnlySubstanceUnits": "true", "boundaryCondition": "false", "constant": "false"}
@@ -65,7 +69,7 @@ def to_sbml(model: Model) -> str:
     for name, value in model.parameters.items():
         declare(parameters, "parameter", name, value=number(value), constant="true")
     rules = _add(body, "listOfRules")
-    for x, f in zip(model.species, model.system.rhs, strict=True):
+    for x, f in zip(model.species, rhs, strict=True):
         rule = _add(rules, "rateRule", variable=names[x])
         _mathml(_add(rule, "math", xmlns="http://www.w3.org/1998/Math/MathML"), f, names)
     xml.indent(root)

@@ -5,12 +5,16 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from foodchain.model.model import Model
 from foodchain.model.printing import as_ascii
 from foodchain.model.tables import plain
-from foodchain.model.totals import placed
+from foodchain.model.totals import levels_of, placed
+
+SHARES = "Shares are divided by their sum, which round-off would otherwise carry away."
+PULSES = "The equations may hold a pulse. Keep the solver's steps shorter than it."
 
 
 class Names(dict[str, str]):
@@ -47,6 +51,17 @@ def start(model: Model) -> list[tuple[str, float]]:
     """Other programs know no totals, and would take them from the start."""
     state = placed(model, model.start or [1.0] * len(model.species), model.values)
     return list(zip(model.species, state.tolist(), strict=True))
+
+
+def equations(model: Model) -> tuple[tuple[sp.Expr, ...], list[str]]:
+    """The right-hand sides for another program to integrate, and what its user should know."""
+    state = np.array([[value for _, value in start(model)]])
+    ((_, level),) = levels_of(model, state, counters=True)
+    sharp = sp.Tuple(*model.system.rhs).atoms(sp.exp, sp.tanh, sp.cosh, sp.Min, sp.Max)
+    sharp |= {u for u in sp.Tuple(*model.system.rhs).atoms(sp.Pow) if u.exp not in range(-1, 5)}
+    pulsed = any(term.has(*model.system.clocks) for term in sharp)
+    notes = [SHARES] * (level.held.rhs != model.system.rhs) + [PULSES] * pulsed
+    return level.held.rhs, notes
 
 
 def number(value: Any) -> str:

@@ -11,8 +11,10 @@ from scipy.integrate import ode
 
 from foodchain.model.errors import ModelError
 from foodchain.model.exports.spelling import (
+    PULSES,
     Names,
     comment,
+    equations,
     gains_first,
     number,
     start,
@@ -29,6 +31,7 @@ ROWS, STEP = 2000, 0.05
 # Purely relative, so that a trough keeps its sign. XPPAUT hands CVODE its `atol` as the relative
 # tolerance and its `tol` as the absolute one.
 RELATIVE, ABSOLUTE = 1e-12, (1e-100, 1e-40, 1e-20)
+ROSENBROCK = "meth=2rb, tol=1e-10, atol=1e-30"  # unlike CVODE, it never steps past a row
 STEPS_PER_ROW = 700  # XPPAUT gives up where the trial needs some 1,300
 TRIAL_ROWS = 40  # enough to meet the pace of a fast model, and a second's work at most
 RESERVED = re.compile(
@@ -108,13 +111,15 @@ def to_ode(model: Model) -> str:
         notes = [f"renamed from {name}" * (names[name] != name), model.descriptions.get(name)]
         if any(notes):
             lines += comment("#", f"{names[name]}: {'; '.join(filter(None, notes))}")
-    printer = _XppPrinter(names)
-    formulas = [printer.formula(with_decimals(f)) for f in model.system.rhs]
+    printer, (rhs, advice) = _XppPrinter(names), equations(model)
+    lines += comment("#", " ".join(advice))
+    formulas = [printer.formula(with_decimals(f)) for f in rhs]
     lines += [f"par {names[name]}={number(value)}" for name, value in model.parameters.items()]
     lines += printer.parts
     lines += [f"{names[x]}'={f}" for x, f in zip(model.species, formulas, strict=True)]
     lines += [f"init {names[x]}={number(value)}" for x, value in start(model)]
     step, floor = _settings(model)
-    lines.append(f"@ total={ROWS * step:g}, dt={step:g}, meth=cvode, tol={floor}, atol={RELATIVE}")
+    method = ROSENBROCK if PULSES in advice else f"meth=cvode, tol={floor}, atol={RELATIVE}"
+    lines.append(f"@ total={ROWS * step:g}, dt={step:g}, {method}")
     # By default XPPAUT halts where a variable passes 100.
     return "\n".join([*lines, "@ bound=1e30, maxstor=100000", "done", ""])

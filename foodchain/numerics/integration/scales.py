@@ -72,8 +72,7 @@ class Scaled:
         self._varying = system.clocked.variables
         self._factors: dict[sp.Expr, sp.Symbol] = {}
         self._term = cache(self._split)
-        rates = zip(self._varying, system.clocked.rhs, strict=True)
-        self._clocks = {x for x, f in rates if f != 0 and not f.has(*self._varying)}
+        self._clocks = set(system.clocks)
         mantissa_slopes, inflows, inflows_now = [], list[sp.Expr](), list[sp.Expr]()
         for x, slope, is_rate in zip(populations, slopes, proportional, strict=False):
             parts, own = self._addends(slope), self.depths[x]

@@ -11,6 +11,7 @@ HUGE = 1e100  # no population in any units; its cube is about to overflow
 # A slope this small beside its terms may be their rounding, or the error of the run so far.
 DOUBTFUL = 1e-9
 RARE = 1e-6  # a density at which the linear terms decide the sign of a feedback
+VAST = 1e30  # and one at which the highest powers decide
 
 
 def cause(equations: Equations, run: Array) -> Stop:
@@ -33,9 +34,12 @@ def cause(equations: Equations, run: Array) -> Stop:
         # Under a root, as in x' = -sqrt(x), a component reaches zero in finite time and stays.
         vanishing = -growth * time * IMMINENT > 1
         at_zero = equations.rhs(np.where(vanishing, 0, state), values, time)
-        if vanishing.any() and np.isfinite(at_zero).all() and not at_zero[vanishing].any():
+        if vanishing.any() and np.isfinite(at_zero).all() and (at_zero[vanishing] <= 0).all():
             run["mantissa"][vanishing] = run["depth"][vanishing] = 0
-            return Stop.NONE
+            if not (pushed := vanishing & (at_zero < 0)).any():
+                return Stop.NONE
+            run["collapsed"] = pushed.argmax()  # as in x' = -x log x - h, which has no value beyond
+            return Stop.COLLAPSE
     if not run["on_scipy"] and (run["stop"] == Stop.NO_SERIES or equations.kinked or time == 0):
         run["on_scipy"] = True  # which needs no series, as at the foot of sqrt(max(0, x - 1))
         return Stop.NONE
@@ -65,14 +69,19 @@ def _signed(equations: Equations, values: Array, time: float) -> Array:
     """The variables that are no populations, as in an oscillator, a normal form or Lorenz's model.
 
     Populations at zero may feed each other. If one drains another that in turn acts on it, they
-    are meant to change sign, and so is whatever they alone can take below zero.
+    are meant to change sign, and so is whatever they alone can take below zero. But one whose own
+    term falls on both sides of zero, as x(1 - x) does, makes sense only as a population.
     """
     system, size = equations.system, len(equations.rates)
     faces = RARE * (1 - np.eye(size))
     effects = np.einsum("iij->ij", system.function(system.jacobian)(faces, values, time))
     effects = np.nan_to_num(effects) * (1 - np.eye(size))  # of j on i, where i is zero
     follows = np.isfinite(shortest_path(effects != 0))  # i is downstream of j
-    seeds = ((effects < 0) & follows.T).any(axis=1)
+    above, zero, below = (
+        equations.rhs(faces + x * np.eye(size), values, time).diagonal() for x in (VAST, 0, -VAST)
+    )
+    crowded = (above < zero) & ~(below >= zero)
+    seeds = ((effects < 0) & follows.T).any(axis=1) & ~crowded
     in_loop, downstream = ((each[:, seeds]).any(axis=1) for each in (follows & follows.T, follows))
     unaided = equations.rhs(np.where(downstream, 0, faces), values, time).diagonal()
     return in_loop | (downstream & (unaided >= 0))

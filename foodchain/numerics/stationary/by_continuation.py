@@ -90,14 +90,15 @@ class _Sweep:
         cuts, new = {0, *changes, *turns, len(values) - 1}, list(found.values())
         for end in (0, -1):
             faded = (states[end] < _FADED * states.max(axis=0)) & curve.present
-            if min(curve.nodes[end, -1], 1 - curve.nodes[end, -1]) < _AT_END:
+            to_end = min(curve.nodes[end, -1], 1 - curve.nodes[end, -1])
+            if to_end < _AT_END:
                 values[end] = self.axis.bounds[round(curve.nodes[end, -1])]
                 # A point exactly at an end of the range shows no change of sign.
                 if abs(rates[end]).min() <= _AT_END * abs(rates).max() and (
                     point := self._polished(states[end], values[end], lasting)
                 ):
                     new.append(point)
-            elif faded.any() and not curve.escapes(end):
+            elif faded.any() and to_end > _SLIVER and not curve.escapes(end):
                 self.sketch.corners.append(self._local(states[end] * ~faded, values[end]))
         for first, last in pairwise(sorted(cuts)):
             part = slice(first, last + 1)

@@ -143,8 +143,13 @@ def _stopped(window: Window, starts: Array) -> Iterator[Verdict]:
     growing = (abs(state) > ESCAPED) & (window.size > 2 * window.earlier_size)
     # Swings that grow without end become too fast for the clock long before they overflow.
     vast = abs(state).max(axis=1) > RUNAWAY * starts[window.rows].max(axis=1, initial=1)
-    escaped = (stop == Stop.BLOW_UP) | ((stop == Stop.POLE) & vast) | growing.any(axis=1)
-    yield window.verdict(escaped, "escape")
+    # Round a heteroclinic cycle t grows until any change looks sudden, but no record is broken.
+    rates = window.evaluate(window.level.held.rhs, state)
+    resting = abs(rates) * window.last["time"][:, None] <= abs(state)
+    record = ((abs(state) >= window.peak) & ~resting).any(axis=1)
+    yield window.verdict(stop == Stop.BLOW_UP, "undecided", "out of time")
+    escaped = ((stop == Stop.BLOW_UP) & (record | vast)) | ((stop == Stop.POLE) & vast)
+    yield window.verdict(escaped | growing.any(axis=1), "escape")
     for i, name in enumerate(window.level.model.species):
         yield window.verdict(
             (stop == Stop.COLLAPSE) & (collapsed(window.last) == i), "collapse", name
@@ -162,9 +167,10 @@ def _move_stiff_runs(window: Window, end: float) -> None:
     runs = window.last
     pace = window.span / (runs["steps"] - window.first["steps"])
     slopes = window.jacobian(states(runs))
-    rates = abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0)))
-    fastest = rates.max(axis=1)
+    rates = np.sort(abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))))
+    fastest = rates[:, -1]
+    slowest = rates.take(len(window.level.gaps), axis=1, mode="clip")  # each total adds a zero
     # Steps as long as the fastest time scale are held back by stability, not by accuracy.
-    stiff = (fastest * pace > 0.5) & (fastest > STIFFNESS * rates.min(axis=1))
+    stiff = (fastest * pace > 0.5) & (fastest > STIFFNESS * slowest)
     runs["end"] = end
     window.integrator.try_scipy(runs, stiff, pace)

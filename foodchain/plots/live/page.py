@@ -62,7 +62,7 @@ def panel(
         "descriptions": {name: plain(text) for name, text in model.descriptions.items()},
         "slopes": _code(model, (f if rate is None else rate for f, rate in pairs)),
         "totals": [_code(model, row) for row in _totals(model)],
-        "forced": system.forced,
+        "forced": any(f.has(*system.clocks) for f in system.rhs),
         "presets": list(presets.items()),
         "reach": dict(reach or {}),
         "log": log,

@@ -71,3 +71,28 @@ def test_round_off_is_no_collapse(engine):
     model = fc.Model({"x": "0.3 - y - z - x", "y": "0.1 - y", "z": "0.2 - z"})
     run = fc.simulate(model, [1, 0, 0], [500])
     assert run.status == "ok" and abs(run.states[0, 0]) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("x*log(2/x) - 0.9", lambda x: x * np.log(2 / x) - 0.9),
+        ("x*(1 - sqrt(x)) - 0.3", lambda x: x * (1 - np.sqrt(x)) - 0.3),
+    ],
+)
+def test_a_harvest_collapses_where_the_equation_has_no_value_beyond_zero(text, rate):
+    with pytest.warns(UserWarning, match="Collapse: x"):
+        run = fc.simulate(fc.Model({"x": text}), [1], 20)
+    assert run.reached == pytest.approx(quad(lambda x: 1 / rate(x), 1, 0)[0])
+
+
+def test_a_logistic_stock_collapses_under_a_quota_that_follows_it():
+    model = fc.Model({"x": "x*(1 - x) - h", "h": "(2*x - h)/10"})
+    found = fc.classify_attractors(model, [1, 0.5])
+    assert found.label == "collapse (x)"
+
+    def rates(_, u):
+        return [u[0] * (1 - u[0]) - u[1], (2 * u[0] - u[1]) / 10]
+
+    run = solve_ivp(rates, (0, found.time), [1, 0.5], rtol=1e-10, atol=1e-12)
+    assert run.y[0, -1] == pytest.approx(0, abs=1e-8)

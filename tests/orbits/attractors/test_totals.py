@@ -67,3 +67,15 @@ def test_one_strategy_takes_over():
     model = fc.Model({"x": "x*(f - m)", "y": "y*(g - m)"}, definitions=payoffs)
     found = fc.classify_attractors(model, [[share, 1 - share] for share in np.arange(1, 9) / 9])
     assert found.ends_on("equilibrium", ["x"]).all() and found.state[:, 0] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("stiff", [False, True])
+def test_rock_paper_scissors_does_not_escape(stiff):
+    # Losses outweigh wins, so the orbit closes in on the simplex's edge.
+    payoffs = {"f": "z/2 - y", "g": "x/2 - z", "h": "y/2 - x", "m": "x*f + y*g + z*h"}
+    shares = {"x": "x*(f - m)", "y": "y*(g - m)", "z": "z*(h - m)"}
+    model = fc.Model(shares, definitions=payoffs)
+    with pytest.MonkeyPatch.context() as patch:
+        if stiff:  # on SciPy, t grows until the clock fails
+            patch.setattr("foodchain.orbits.attractors.classify.STIFFNESS", 0)
+        assert fc.classify_attractors(model, [0.5, 0.3, 0.2]).kind == "undecided"
