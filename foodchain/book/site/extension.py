@@ -77,5 +77,7 @@ def _finish_page(app: Any, page: str, _template: str, context: dict, _tree: Any)
             for name in live.SCRIPTS:
                 app.add_js_file(name, loading_method="defer")
         body = _FIGURE.sub(complete, context["body"])
+        # Punctuation joins the formula before it, or it could begin a line.
+        body = re.sub(r"</math></span>([,.;:?!)]+)", r"</math>\1</span>", body)
         # Links to claims name the notebook, so that they also work in JupyterLab.
         context["body"] = re.sub(r'(<a href="[\w./-]+)\.ipynb((?:#[\w-]*)?")', r"\1.html\2", body)

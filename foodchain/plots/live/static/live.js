@@ -6,6 +6,7 @@ foodchain.live = (root, id) => {
   const SAMPLES = 8001; // enough for a smooth orbit over a hundred cycles
   const REACH = 4; // a slider runs from zero to this multiple of the value it was given
   const LINK_DELAY = 200; // milliseconds; browsers limit how often the address may change
+  const MARGINS = [0.12, 0.012]; // shares of a figure's width that hold the labels round its axes
   const END = "end time";
 
   const model = JSON.parse(root.dataset.model);
@@ -129,7 +130,10 @@ foodchain.live = (root, id) => {
     if (!Object.keys(values).every((name) => settings.has(name))) return;
     const copy = element("img", { src: image.src, alt: `${image.alt} Click to set both parameters.` });
     const marker = element("i");
-    panel.prepend(element("div", { class: "live-plane" }, copy, marker));
+    // The copy is small, so it shows the axes and their labels, and not the legend beside them.
+    const [left, right] = [Math.max(axes[0].edges[0] - MARGINS[0], 0), Math.min(axes[0].edges[1] + MARGINS[1], 1)];
+    const style = `width: ${100 / (right - left)}%; margin-left: ${(-100 * left) / (right - left)}%`;
+    panel.prepend(element("div", { class: "live-plane" }, element("div", { style }, copy, marker)));
     const scaled = (axis, value) => (axis.log ? Math.log(value) : value);
     const along = (from, to, value) => to[0] + ((to[1] - to[0]) * (value - from[0])) / (from[1] - from[0]);
     const limits = (axis) => axis.limits.map((limit) => scaled(axis, limit));
