@@ -17,25 +17,32 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay, KDTree
 from scipy.stats import qmc
 
+from foodchain.model.model import Model
 from foodchain.model.tables import Array
 from foodchain.model.totals import level_of
 from foodchain.orbits.attractors.classify import classify_attractors
 from foodchain.orbits.batches import progress
 from foodchain.planes.results import Plane, ends_of
 from foodchain.steady.equilibria import find_equilibria
+from foodchain.steady.results import Equilibria
 
 PIXELS = 601  # across the box, so that one is narrower than a drawn line; prime, see `_walls`
 _SLIVER = 12  # pixels: a smaller region is hidden under the curves around it
 _SAMPLES = 6  # at first in a region, and in each round along a border
 _ROUNDS = 20
+_EXPLORERS = 25  # samples spread over a region once the first disagree: a grid of five by five
+_PATIENCE = 8  # samples with undecided runs in a region; each costs as much as twenty others
 _BLUR = 8  # pixels: about the error of a border that is sampled
 _APART = 25  # pixels between the first samples
 _LOOSE = ("stalled", "unbounded", "infinite period")
+_UNCLEAR = ("non-smooth", "non-hyperbolic", "non-isolated")
 _NUDGE = 0.02  # runs begin this share of the way from an unstable equilibrium into the interior
 _SPREAD = 8  # more runs, from a thirtieth to three times each species' largest equilibrium
 
 Attractor = tuple[str, tuple[int, ...]]  # its kind, and the positions of the species present
 Outcome = tuple[Attractor, ...]
+Place = tuple[int, ...]  # a cell of the raster
+_UNDECIDED: Attractor = ("undecided", ())
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,30 +148,28 @@ def _survey(
     """The outcomes in one region, and for each of its cells the number of its own."""
     # Beside a curve an orbit is slow to settle, so samples keep a few cells away from them.
     inner = cells[depths >= min(depths.max() / 2, 3)]
-    spread = _spread(inner, cells[depths.argmax()])
+    spread = islice(_spread(inner, cells[depths.argmax()]), _EXPLORERS)
     places = list(islice(spread, 1 + _SAMPLES))
     # Where a curve ends in the open, something else takes over, and the region may be several.
     tree, loose = KDTree(inner), raster.place(ends_of(plane, _LOOSE))
     around = loose[:, None] + _APART / 2 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
     away, nearest = tree.query(around.reshape(-1, 2))
     places += list(inner[nearest[away < _BLUR]])
-    found: dict[tuple[int, ...], Outcome] = {}
+    found: dict[Place, Outcome] = {}
     for _ in range(_ROUNDS):
         if not (new := [place for place in map(tuple, places) if place not in found]):
             break
         found |= {place: _outcome(plane, raster.values(np.array(place))) for place in new}
-        # An undecided run says nothing against the others. Windows of cycles lie all through
-        # chaos, so one name covers both.
-        decided = plane.cycles and any(found.values())
-        chaotic = {present for each in found.values() for kind, present in each if kind == "chaos"}
-        named = {at: _merged(each, chaotic) for at, each in found.items() if each or not decided}
+        named = _reconciled(found)
         outcomes, samples = list(dict.fromkeys(named.values())), np.array(list(named))
         numbers = np.array([outcomes.index(each) for each in named.values()])
         if len(outcomes) == 1:
             return outcomes, np.zeros(len(cells), int)
+        if sum(_UNDECIDED in each for each in found.values()) > _PATIENCE:
+            break
         between = inner[tree.query(_doubtful(samples, numbers))[1]]
-        places = [place for place in between if tuple(place) not in found][: _SAMPLES - 1]
-        places += islice(spread, 1)  # or a part that no sample has met would never be seen
+        places = [place for place in between if tuple(place) not in found][:_SAMPLES]
+        places += islice(spread, _SAMPLES)  # or a part that no sample has met would never be seen
     shares = np.vstack([np.eye(len(outcomes))[numbers], np.zeros((3, len(outcomes)))])
     votes = np.zeros((PIXELS, PIXELS, len(outcomes)))
     votes[*cells.T] = LinearNDInterpolator(_triangles(samples), shares)(cells)
@@ -199,12 +204,24 @@ def _doubtful(samples: Array, numbers: Array) -> Array:
     return samples[sorted(areas, key=lambda edge: -areas[edge])].mean(axis=1)
 
 
+def _reconciled(found: dict[Place, Outcome]) -> dict[Place, Outcome]:
+    """Windows of cycles lie all through chaos, so one name covers both. A sample with undecided
+    runs says nothing against another that has found more."""
+    chaotic = {present for each in found.values() for kind, present in each if kind == "chaos"}
+    named = {at: _merged(each, chaotic) for at, each in found.items()}
+    return {
+        at: each
+        for at, each in named.items()
+        if _UNDECIDED not in found[at] or not any({*each} < {*other} for other in named.values())
+    }
+
+
 def _merged(outcome: Outcome, chaotic: set[tuple[int, ...]]) -> Outcome:
     steady = [each for each in outcome if each[0] == "equilibrium"]
     moving = {
         ("cycles or chaos" if present in chaotic else kind, present)
         for kind, present in outcome
-        if kind != "equilibrium"
+        if kind not in ("equilibrium", "undecided")
     }
     return tuple(sorted([*steady, *moving], key=_rank))
 
@@ -212,19 +229,27 @@ def _merged(outcome: Outcome, chaotic: set[tuple[int, ...]]) -> Outcome:
 def _outcome(plane: Plane, pair: Array) -> Outcome:
     model = plane.model.with_parameters(**dict(zip(plane.parameters, pair, strict=True)))
     equilibria = find_equilibria(model)
-    found = [
-        ("equilibrium", tuple(np.flatnonzero(e.state).tolist())) for e in equilibria if e.stable
-    ]
+    found = [_attractor("equilibrium", e.state) for e in equilibria if e.stable]
     if plane.cycles:
-        count = len(model.species)
-        sizes = np.reshape([e.state for e in equilibria], (-1, count)).max(axis=0, initial=0)
-        spread = 3 * 100 ** -qmc.Halton(count, scramble=False).random(_SPREAD + 1)[1:]
-        starts = spread * np.where(sizes > 0, sizes, 1)
-        if model.start:  # any other start would have other totals
-            starts = np.array([model.start, *([] if level_of(model).gaps else starts)])
-        beside = [e.state + _NUDGE * (starts[0] - e.state) for e in equilibria if not e.stable]
-        runs = classify_attractors(model, [*starts, *beside])
-        ends = zip(runs.kind.tolist(), runs.present, strict=True)
-        moving = {(kind, tuple(np.flatnonzero(present).tolist())) for kind, present in ends}
-        found += [each for each in moving if each[0] not in ("equilibrium", "undecided")]
+        runs = classify_attractors(model, _starts(model, equilibria))
+        ends = set(map(_attractor, runs.kind.tolist(), runs.present))
+        # Where eigenvalues decide nothing, as at the origin of a ratio-dependent model, runs do.
+        unclear = {_attractor("equilibrium", e.state) for e in equilibria if e.kind in _UNCLEAR}
+        found += [end for end in ends - {*found} if end[0] != "equilibrium" or end in unclear]
     return tuple(found)
+
+
+def _attractor(kind: str, state: Array) -> Attractor:
+    return kind, tuple(np.flatnonzero(state).tolist())
+
+
+def _starts(model: Model, equilibria: Equilibria) -> list[Array]:
+    count = len(model.species)
+    sizes = np.reshape([e.state for e in equilibria], (-1, count)).max(axis=0, initial=0)
+    spread = 3 * 100 ** -qmc.Halton(count, scramble=False).random(_SPREAD + 1)[1:]
+    starts = list(spread * np.where(sizes > 0, sizes, 1))
+    if model.start and level_of(model).gaps:  # any other start would have other totals
+        starts = [np.array(model.start)]
+    elif model.start and min(model.start) > 0:  # what attracts within a face may be invaded
+        starts.insert(0, np.array(model.start))
+    return starts + [e.state + _NUDGE * (starts[0] - e.state) for e in equilibria if not e.stable]

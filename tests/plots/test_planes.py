@@ -69,6 +69,38 @@ def test_cycles_are_named_only_if_the_plane_has_sought_them():
     assert list(regions(replace(plane, cycles=True))) == ["equilibrium (x, y)", "cycle (x, y)"]
 
 
+def test_cycles_end_at_a_heteroclinic_loop_which_no_curve_marks():
+    model = fc.Model({"x": "x*((x - l)*(1 - x) - y)", "y": "y*(x - m)"}, {"l": 0.2, "m": 0.5})
+    plane = fc.find_bifurcation_curves(model, {"l": (0, 1.2), "m": (0.05, 1.2)})
+    cells = regions(replace(plane, cycles=True))["extinction + cycle (x, y)"].cells
+
+    def rates(_, logs, threshold, death):
+        x, y = np.exp(logs)
+        return (x - threshold) * (1 - x) - y, x - death
+
+    for pair, persists in [((0.02, 0.44), True), ((0.1, 0.39), False)]:
+        start = np.log([pair[1], 0.2])
+        prey = solve_ivp(rates, (0, 1000), start, args=pair, rtol=1e-9).y[0]
+        cell = Raster(plane.bounds).place(np.array(pair)).round().astype(int)
+        assert cells[*cell] == (prey.min() > np.log(pair[0])) == persists
+
+
+def test_an_origin_with_no_jacobian_is_named_where_runs_end_on_it():
+    """Prey die out from every start once a > 1 + d and no equilibrium holds both species."""
+    model = fc.Model({"x": "x*(1 - x - a*y/(x + y))", "y": "y*(x/(x + y) - d)"}, {"a": 1, "d": 0.5})
+    plane = fc.find_bifurcation_curves(model, {"a": (2.5, 3), "d": (0.1, 0.4)})
+    assert list(regions(replace(plane, cycles=True))) == ["extinction"]
+
+
+def test_undecided_runs_make_no_region_of_their_own(plane, monkeypatch):
+    def outcome(_, pair):
+        return ("equilibrium", (0,)), ("undecided", ()) if pair[0] > 2 else ("cycle", (0, 1))
+
+    monkeypatch.setattr("foodchain.planes.regions._outcome", outcome)
+    bare = replace(plane, curves=(), cycles=True)
+    assert list(regions(bare)) == ["equilibrium (x) + cycle (x, y)"]
+
+
 def test_the_legend_names_regions_curves_and_points(plane, tmp_path):
     ax = fc.plots.bifurcation_plane(plane)
     assert legend(ax) == [

@@ -72,6 +72,15 @@ def test_families_of_the_bundled_models(name, parameter, bounds, near, status, k
         assert_is_orbit(model.with_parameters(**{parameter: cycle.value}), cycle, 1e-7)
 
 
+def test_a_slow_top_predator_does_not_stall_a_family():
+    """The family passes a canard near T = 13.62, and its period has a pole at T = 85/6."""
+    model = fc.load_model("extra_food")
+    family = family_from(model, "T", (0, 14), 5.1)
+    assert (family.status, family.points[0].kind) == ("bound", "period-doubling")
+    found = fc.classify_attractors(model.with_parameters(T=14), model.start)
+    assert family.cycles[-1].period == pytest.approx(found.period, rel=1e-7)
+
+
 def test_a_subcritical_hopf_point_sheds_unstable_cycles():
     family = family_from(fc.load_model("pollinator"), "gamma2", (0.24, 0.3), 0.25)
     assert not any(cycle.stable for cycle in family.cycles) and family.cycles[-1].value == 0.24
