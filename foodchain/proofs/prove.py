@@ -16,7 +16,7 @@ from foodchain.model.checks import check_bounds, check_model, check_parameter
 from foodchain.model.declarations import exact_number, table
 from foodchain.model.model import Model
 from foodchain.proofs.checker import verdict
-from foodchain.proofs.checker.bernstein import Budget, allowance
+from foodchain.proofs.checker.bernstein import Budget
 from foodchain.proofs.checker.field import Field, Ranges
 from foodchain.proofs.checker.lyapunov import check_fed, check_permanent
 from foodchain.proofs.checker.reading import Rejected, nearest, require
@@ -31,7 +31,7 @@ from foodchain.proofs.search.linear import Step, Units, find_region
 from foodchain.steady.equilibria import find_equilibria
 
 MOST_CUTS = 24  # of the ranges into halves
-EFFORT = 10  # on Lyapunov functions, in multiples of the work that the checker may do
+EFFORT = 3_000_000_000  # on Lyapunov functions, in the checker's units of work: some 20 s
 
 
 def prove_bounded(model: Model, ranges: Mapping[str, Any] | None = None) -> Proof:
@@ -116,7 +116,7 @@ class _Search:
     def __init__(self, model: Model, statement: str) -> None:
         self.model, self.statement, self.cuts = model, statement, 0
         spent = "orbits are bounded, but the search for a Lyapunov function ran out of work"
-        self.effort = Budget(EFFORT * allowance(len(model.species)), spent)
+        self.effort = Budget(EFFORT, spent)
 
     def try_at(self, values: Mapping[str, fmpq]) -> None:
         """What cannot be proved at a point of a range fails sooner there, with a better reason."""
@@ -143,7 +143,7 @@ class _Search:
         return {"cut": name, "halves": [self.covering(half) for half in halves]}
 
     def _steps(self, model: Model, ranges: Ranges) -> Step:
-        field = Field(model, ranges, Budget(EFFORT * allowance(len(model.species))))
+        field = Field(model, ranges, Budget(EFFORT))
         obstacles.check_open(field)
         model, units = _moved(model, _middle(ranges)), Units.of(field)
         try:

@@ -135,12 +135,14 @@ def test_no_alteration_proves_anything_false(model_of, name, false_at):
         ('"own":null', '"own":' + "[" * 100_000, "too large"),
         ('"own":null', '"own":null' + " " * 1_000_000, "over 1,000,000"),
         ('"own":null}', '"own":null', "not JSON"),
-        ('"rate":"', '"rate":"1e999999999', "malformed"),
+        ('"rate":"', '"rate":"1e999999999', "too extreme"),
+        ('"own":null', '"own":null,"note":""', "'note' is unknown"),
+        ('"own":null}', '"own":null,}', "line 1 column"),
         ('"polynomial":[', '"polynomial":[[[999999999,0,0],"1"],', "power"),
         ('"polynomial":[', '"polynomial":[' + '[[24,24,24],"1e-99"],' * 20_000, "limit on work"),
-        ('"statement":"permanent"', '"statement":"globally stable"', "fields"),
+        ('"statement":"permanent"', '"statement":"globally stable"', "'trap' is missing"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_malformed_and_oversized_certificates(model_of, old, new, reason):
     assert old in stored("permanent")
@@ -176,6 +178,16 @@ def test_volterras_function_by_hand():
     assert "not shown to trap" in logistic("1", "0.5").reason  # f′(1/2) = 0
     assert "not the equilibrium" in logistic("1.01", "0.1").reason
     assert "not shown to trap" in logistic("0", "0.1").reason
+
+
+@pytest.mark.parametrize("e", ["0.1", "-0.001", "1e-5"])
+def test_a_second_sink_is_seen_in_every_shell(e):
+    def with_dip(sign):  # with a minus, there are two more equilibria near 1 + e
+        rate = f"x*(1 - x)*((x - 1 - {e})^2 {sign} ({e}/100)^2)"
+        more = {"function": function(p=1, l=1), "trap": {"centre": ["1"], "axes": [["1e-7"]]}}
+        return by_hand({"x": rate}, "globally stable", step([1], 0, 9), [step([1], 1, 9)], **more)
+
+    assert with_dip("+").proved and "V does not fall" in with_dip("-").reason
 
 
 def test_bounds_do_not_rule_out_blow_up():

@@ -125,6 +125,7 @@ def test_statements_near_their_limits(named, prove, name, values):
         (STABLE, "rosenzweig", {"K": 3}, "non-hyperbolic"),
         (STABLE, "rosenzweig", {"K": 3.001}, "No exponentially stable"),
         (STABLE, "rosenzweig", {"K": 4}, "cycle of period 18.4"),
+        (STABLE, "may_leonard", {"a": 0.7, "b": 1.4}, r"\(0.3226, .*saddle"),
         (STABLE, "leslie_gower", {"rho2": 0.1415}, "second sink"),
         (STABLE, "leslie_gower", {"rho6": 0.602}, "second sink"),
         (STABLE, "defence", {"D": 0.343}, "sink, but .* cycle"),
@@ -153,6 +154,7 @@ def test_false_statements(named, prove, name, values, seen):
         ({"x": "x*(1 - x)/(x - 2)^2"}, "denominator"),
         ({"x": "x*(1 - x) - x*y/(x + y)", "y": "y*(x/(x + y) - 0.5)"}, "denominator"),
         ({"x": "1 - x - 1/x"}, "divides by x"),
+        ({"x": "-x/y", "y": "-y/x"}, "divides by x"),  # both reach zero
         ({"x": "x*(1 + 0.5*sin(2*pi*t) - x)"}, "depend on time"),
         ({"x": "x*(t - x)"}, "depend on time"),
         ({"S": "I - 2*S*I", "I": "2*S*I - I"}, "total is conserved"),
@@ -168,6 +170,11 @@ def test_false_statements(named, prove, name, values, seen):
 def test_models_that_are_unbounded_or_outside_the_class(equations, reason):
     proof = BOUNDED(fc.Model(equations))
     assert not proof.proved and reason in proof.reason
+
+
+def test_a_chain_of_divisions_is_bounded():
+    model = fc.Model({"x": "x*(1 - x - y/2)", "y": "y*(1 - y/x - z/4)", "z": "z*(1 - z/y)"})
+    assert BOUNDED(model).bounds == pytest.approx([1.1, 1.1, 1.1], abs=0.1)
 
 
 def test_a_named_total_is_outside_the_class():

@@ -78,8 +78,12 @@ class Field:
             {j for j in range(self.count) if f.bottom % self.x[j] == 0} for f in self.rates
         ]
         self.divisors = set().union(*divides_by)
+        # A species cannot reach zero if its equation divides only by others that cannot.
+        safe: set[int] = set()
+        for _ in self.species:
+            safe = {i for i in range(self.count) if divides_by[i] <= safe}
         for i, name in enumerate(self.species):
-            singular = i in self.divisors and divides_by[i]
+            singular = i in self.divisors - safe
             require(not singular, f"the model divides by {name}, which might reach zero")
             for coefficient in self.inflow(i).values():
                 failure = f"the equation for {name} might take it below zero"

@@ -39,7 +39,8 @@ class Proof(Tabular):
         ranges: the two ends of each parameter that the statement covers a range of.
         proved: whether the checker accepted a certificate. It is also the proof's truth value.
         reason: if not, the step at which it stopped and what was seen there.
-        bounds: if proved, a level for each species that every orbit stays below in the end.
+        bounds: if proved, a level for each species that every orbit stays below in the end. With
+            `ranges`, it is for the values in them.
         state: if proved globally stable, the equilibrium, to a millionth of each population.
     """
 
@@ -111,8 +112,8 @@ def _checked(model: Model, text: str | bytes, wanted: str | None) -> Proof:
     require(len(text) <= MOST_CHARACTERS, f"it has over {MOST_CHARACTERS:,} characters")
     try:
         content = json.loads(text, object_pairs_hook=_without_repeats)
-    except ValueError:
-        raise Rejected("it is not JSON") from None
+    except ValueError as error:
+        raise Rejected(f"it is not JSON ({error})") from None
     require(isinstance(content, dict) and content.get("format") == FORMAT, f"it is no {FORMAT}")
     version = content.get("version")
     require(type(version) is int and version == VERSION, f"version {brief(version)} is unknown")
@@ -121,7 +122,7 @@ def _checked(model: Model, text: str | bytes, wanted: str | None) -> Proof:
     )
     require(statement in list(MEANINGS), f"the statement {brief(statement)} is unknown")
     require(wanted in (None, statement), f"its statement is {statement!r}")
-    require(species == list(model.species), "it is for other species")
+    require(species == list(model.species), f"its species are not {', '.join(model.species)}")
     require(isinstance(spans, dict) and set(spans) <= set(model.parameters), "a range is unknown")
     ranges = {name: numbers(spans[name], 2) for name in spans}
     require(all(low < high for low, high in ranges.values()), "a range is empty")

@@ -10,6 +10,9 @@ from foodchain.proofs.checker.trap import Trap
 from foodchain.proofs.search.basis import barriers
 
 SAMPLES = 6000  # only a first guess, since the search adds the points that matter
+# V is fitted a little beyond each slanted side. If it failed just outside, the checker would need
+# very many boxes to tell the two apart.
+BEYOND = 1.1
 _floats = np.vectorize(nearest, otypes=[float])
 
 
@@ -26,7 +29,8 @@ class Domain:
         self.random, self.faces = np.random.default_rng(0), np.flatnonzero(barriers(field))
         ranges = np.ones(len(field.ranges))
         self.highs, self.sizes = np.append(_floats(region.highs), ranges), np.append(sizes, ranges)
-        self.cuts = [np.append(_floats(w) / nearest(top), 0 * ranges) for w, top in region.cuts]
+        cuts = [_floats(weights) / (BEYOND * nearest(limit)) for weights, limit in region.cuts]
+        self.cuts = [np.append(cut, 0 * ranges) for cut in cuts]
         self.sink = None if trap is None else _floats(trap.centre)
         self.inverse = None if trap is None else _floats(trap.inverse)
 

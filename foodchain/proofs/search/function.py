@@ -37,10 +37,11 @@ def find_function(
     if domain.sink is None and not len(domain.faces):  # with no face to guard, any V will do
         basis = Basis(field, domain.sizes, None, 0, False)
         return basis.function(np.zeros(basis.length))
-    allowed = allowance(field.count) * 4 // 5  # the rest is for the other steps
     for degree, bent in bases:
         if comb(degree + len(field.x), degree) > MOST_TERMS:
             continue
+        # A fifth is for the other steps. A quadratic that is dear to check is soon given up.
+        allowed = allowance(field.count) * (1 if degree == 2 else 4) // 5
         fit = _Fit(Basis(field, domain.sizes, domain.sink, degree, bent), domain, effort)
         for function in fit.candidates():
             field.budget = Budget(allowed)

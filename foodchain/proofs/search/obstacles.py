@@ -27,9 +27,11 @@ def only_sink(model: Model, equilibria: Equilibria, sizes: Array, barriers: Arra
     """The one equilibrium that might attract every positive orbit."""
     sinks = [point for point in equilibria if point.stable]
     if not sinks:
-        seen = [f", and {text}" for text in _orbits(model, sizes, "cycle", "chaos")]
-        seen += [f", and {_at(p.state)} is {p.kind}" for p in equilibria if "non-" in p.kind]
-        raise Rejected(f"no exponentially stable equilibrium was found{''.join(seen[:1])}")
+        # With no orbit to show, name the state that came closest to being the sink.
+        closest = sorted(equilibria, key=lambda p: ("non-" not in p.kind, -(p.state > 0).sum()))
+        seen = _orbits(model, sizes, "cycle", "chaos")
+        seen += [f"the one at {_at(p.state)} is of the kind {p.kind!r}" for p in closest]
+        raise Rejected(", and ".join(["no exponentially stable equilibrium was found", *seen[:1]]))
     places = " and ".join(_at(point.state) for point in sinks[:2])
     require(len(sinks) == 1, f"there is a second sink: {places} are both stable")
     for point in equilibria:
