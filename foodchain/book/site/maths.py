@@ -1,5 +1,6 @@
 """Maths is typeset as the book is built, as MathML, so that a page needs no script to show it."""
 
+import re
 from typing import Any
 
 from docutils import nodes
@@ -21,6 +22,7 @@ def _visit(writer: Any, node: nodes.Element) -> None:
     except LatexError as error:
         logging.getLogger(__name__).warning(f"Bad maths: {error}", location=node)
         typeset = writer.encode(node.astext())
+    typeset = re.sub("<mo>(?=[′″‴])", '<mo class="prime">', typeset)
     tag = "div" if block else "span"
     writer.body.append(f"{writer.starttag(node, tag, '', CLASS='math')}{typeset}</{tag}>")
     raise nodes.SkipNode
