@@ -31,7 +31,7 @@ from foodchain.proofs.search.linear import Step, Units, find_region
 from foodchain.steady.equilibria import find_equilibria
 
 MOST_CUTS = 24  # of the ranges into halves
-EFFORT = 3_000_000_000  # on Lyapunov functions, in the checker's units of work: some 20 s
+EFFORT = 3_000_000_000  # on Lyapunov functions, in the checker's units of work: some 15 s
 
 
 def prove_bounded(model: Model, ranges: Mapping[str, Any] | None = None) -> Proof:
