@@ -63,7 +63,8 @@ def check_lowest(scratch):
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     lowest = dict(re.findall(r"(?m)^([\w-]+)>=([\d.]+)", "\n".join(declared)))
     pinned = (ROOT / "requirements.txt").read_text().splitlines()
-    others = [line for line in pinned if line.partition("==")[0] not in lowest]
+    unpinned = {*lowest, "ipython"}  # the pinned IPython needs a newer psutil
+    others = [line for line in pinned if line.partition("==")[0] not in unpinned]
     (pins := scratch / "pins.txt").write_text("\n".join([*others, *map("==".join, lowest.items())]))
     commands = environment(scratch / "old", ROOT, *TEST_TOOLS, pins=pins)
     # The rest of the book's tests compare with outputs that were stored by the pinned versions.
