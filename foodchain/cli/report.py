@@ -13,6 +13,7 @@ from foodchain.model.model import Model
 from foodchain.model.tables import Table, plain
 from foodchain.model.totals import level_of, placed
 from foodchain.orbits.attractors.classify import Attractors, classify_attractors
+from foodchain.orbits.cycles.find import find_cycle
 from foodchain.orbits.cycles.follow import follow_cycles
 from foodchain.orbits.cycles.results import CycleBranch
 from foodchain.orbits.simulate import Trajectory, simulate
@@ -42,10 +43,11 @@ class Analysis:
 
 @dataclass(frozen=True)
 class Response:
-    """A forced model has no equilibria. This is where the orbit from its start ends up."""
+    """A forced model has no equilibria. This is where its start leads, and that cycle's family."""
 
     model: Model
     attractor: Attractors
+    family: CycleBranch | None = None
 
 
 def analyse(model: Model, box: dict[str, tuple[float, float]], cycles: bool) -> Analysis | Response:
@@ -77,11 +79,14 @@ def _response(model: Model, box: dict[str, tuple[float, float]]) -> Response:
     forced = (
         "The model is forced, so it has no equilibria, and analyse reports where one orbit ends."
     )
-    if box:
-        raise ModelError(f"{forced} Leave out --vary, and choose each value with --set.")
+    if len(box) > 1:
+        raise ModelError(f"{forced} Give --vary for one parameter, and --set for the other.")
     if model.start is None:
         raise ModelError(f"{forced} Give --start for {', '.join(model.species)}.")
-    return Response(model, classify_attractors(model, model.start))
+    attractor, family = classify_attractors(model, model.start), None
+    for name, bounds in box.items():
+        family = follow_cycles(model, find_cycle(model, model.start), bounds, parameter=name)
+    return Response(model, attractor, family)
 
 
 def _ends_on(family: CycleBranch, hopf: Bifurcation) -> bool:
@@ -102,6 +107,7 @@ def as_text(found: Analysis | Response) -> str:
     parts = [f"{plain(model.title or model.name)}\n{values}".strip()]
     if isinstance(found, Response):
         parts.append(f"The model is forced. From its start the orbit ends on:\n{found.attractor!r}")
+        parts += [_about("Its family", found.family, forced=True)] if found.family else []
         return "\n\n".join(parts) + "\n"
     parts.append(repr(found.equilibria))
     parts += [repr(found.diagram)] if found.diagram else []
@@ -117,11 +123,15 @@ def as_text(found: Analysis | Response) -> str:
         if isinstance(family, str):
             parts.append(f"{heading} were not followed. {family}")
         else:
-            parts.append(textwrap.fill(f"{heading}: {_stability(family)}.", 100) + f"\n{family!r}")
+            parts.append(_about(heading, family))
     return "\n\n".join(parts) + "\n"
 
 
-def _stability(family: CycleBranch) -> str:
+def _about(heading: str, family: CycleBranch, forced: bool = False) -> str:
+    return textwrap.fill(f"{heading}: {_stability(family, forced)}.", 100) + f"\n{family!r}"
+
+
+def _stability(family: CycleBranch, forced: bool) -> str:
     """Such as "stable until K = 3, then unstable". It can change only at the family's points."""
     special = {point.value for point in family.points}
     text, last, edge = "", None, None
@@ -129,7 +139,8 @@ def _stability(family: CycleBranch) -> str:
         if cycle.value in special:
             edge = cycle.value
             continue
-        others = np.delete(cycle.multipliers, np.argmin(abs(cycle.multipliers - 1)))
+        trivial = np.argmin(abs(cycle.multipliers - 1))
+        others = cycle.multipliers if forced else np.delete(cycle.multipliers, trivial)
         if abs(abs(others).max() - 1) < _NEUTRAL:
             continue
         if cycle.stable != last:
@@ -143,6 +154,7 @@ def as_json(found: Analysis | Response) -> str:
     data = _fields(found.model, "name title species") | {"parameters": dict(found.model.parameters)}
     if isinstance(found, Response):
         data["attractor"] = _fields(found.attractor, "kind present state period reason")
+        data |= {"cycles": [_family(None, found.family)]} if found.family else {}
     else:
         data |= _steady(found)
     return json.dumps(data, allow_nan=False) + "\n"
@@ -183,7 +195,7 @@ def _region(plane: Plane, region: Region) -> dict[str, Any]:
     return {"attractors": attractors, "values": [spot.tolist() for spot, _ in region.spots]}
 
 
-def _family(hopf: int, family: CycleBranch | str) -> dict[str, Any]:
+def _family(hopf: int | None, family: CycleBranch | str) -> dict[str, Any]:
     if isinstance(family, str):
         return {"hopf": hopf, "status": f"not followed: {family}", "points": [], "cycles": []}
     return {
@@ -231,6 +243,10 @@ def picture(model: Model, found: Analysis | Response | Trajectory, form: str) ->
                 plots.bifurcation_diagram(
                     found.diagram, x, cycles=cycles, legend=ax is axes[0], ax=ax
                 )
+        elif isinstance(found, Response) and found.family:
+            figure, axes = plots.panels([""] * count, columns=1 + (count > 3), height=2.8)
+            for x, ax in zip(model.species, axes, strict=True):
+                plots.bifurcation_diagram(found.family, x, legend=ax is axes[0], ax=ax)
         else:
             points = found.equilibria if isinstance(found, Analysis) else ()
             run = found if isinstance(found, Trajectory) else _typical_run(found)

@@ -89,7 +89,11 @@ def test_a_forced_model_gets_its_response(run):
     assert found["attractor"]["period"] == pytest.approx(6.283185307)
     assert "cycle (x)" in run("analyse forced.toml --start 1")
     assert "Give --start" in run("analyse forced.toml", succeeds=False)
-    assert "Leave out --vary" in run("analyse forced.toml --vary a=1:2", succeeds=False)
+    varied = "analyse forced.toml --start 1 --vary a=1:3"
+    (family,) = strict(run(f"{varied} --json --plot family.png"))["cycles"]
+    for cycle in family["cycles"]:
+        assert cycle["maxima"] == pytest.approx([cycle["value"] + 0.5**0.5])
+    assert "Its family: stable." in run(varied)
 
 
 @pytest.mark.parametrize("vary", ["", "--vary b=0:3"])

@@ -260,3 +260,11 @@ def test_a_branch_that_fades_at_an_end_of_the_range_makes_no_point():
     model = fc.Model({"x": "x*log(2/x) - h"}, {"h": 0})
     (fold,) = fc.find_bifurcations(model, "h", (0, 1)).points
     assert fold.value == pytest.approx(2 / np.e)
+
+
+def test_a_line_of_equilibria_at_one_value_makes_one_point():
+    # At L = 0.2 light just pays for the losses, at any N above 1/4.
+    flow = "P*(min(N/(1 + N), L) - 0.2)"
+    model = fc.Model({"N": f"-{flow}", "P": flow}, {"L": 0.5}, start=[3, 0.1])
+    (point,) = fc.find_bifurcations(model, "L", (0, 1)).points
+    assert (point.kind, point.value) == ("degenerate", pytest.approx(0.2))

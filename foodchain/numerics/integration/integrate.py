@@ -9,7 +9,7 @@ import numpy as np
 
 from foodchain.model.tables import Array
 from foodchain.numerics.integration import fallback, stops
-from foodchain.numerics.integration.runs import Equations, Output, Stop
+from foodchain.numerics.integration.runs import BRIEFLY, Equations, Output, Stop
 from foodchain.numerics.integration.scales import ABSENT, SMALLEST_MANTISSA
 from foodchain.numerics.integration.taylor.compiled import stepper_for
 
@@ -18,6 +18,8 @@ STEPS_PER_CALL = 2048
 OPERATIONS_PER_CALL = 2**23
 SCIPY_STEP_COST = 16  # a SciPy step counts this many times against a run's budget
 SCIPY_STEPS_PER_CALL = 2000
+BRIEF_STEPS = 100  # at a time, until a run is clear of its start
+CLEAR = 1e-12  # a time from which the series of a power of t does not overflow
 
 STIFFNESS_CHECKED_EVERY = 2**15  # steps, which take about as long as one trial
 STEPS_WORTH_SAVING = 5e5  # fewer take only some tenths of a second
@@ -69,7 +71,10 @@ class Integrator:
                 chosen = np.flatnonzero(going)[:1]
                 part = runs[chosen]
                 allowed = (budget[chosen] - part["steps"]) / SCIPY_STEP_COST
-                self._on_scipy(part, output, min(np.ceil(allowed[0]), SCIPY_STEPS_PER_CALL))
+                brief = part["on_scipy"][0] == BRIEFLY
+                most = BRIEF_STEPS if brief else SCIPY_STEPS_PER_CALL
+                self._on_scipy(part, output, min(np.ceil(allowed[0]), most))
+                part["on_scipy"][brief & unfinished(part) & (part["time"] > CLEAR)] = False
             if part["stop"].any():
                 self._diagnose(part)
             runs[chosen] = part

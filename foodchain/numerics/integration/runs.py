@@ -26,6 +26,7 @@ TINY = 1e-290  # a mantissa that cannot sink is set to zero here, before it lose
 NEGLIGIBLE = 1e-100
 TIME_RESOLUTION = 2.0**-51  # a step below this fraction of t cannot move the clock
 FIRST_MOMENT = 1e-60  # an event before this time happens at the start
+BRIEFLY = 2  # in `on_scipy`: only to get clear of a start that has no series
 # Two approaches to a face, far enough from underflow for terms of the fourth degree.
 NEAR_ZERO, NEARER_ZERO = 1e-40, 1e-60
 

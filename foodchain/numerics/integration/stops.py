@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from foodchain.model.tables import Array
-from foodchain.numerics.integration.runs import FIRST_MOMENT, Equations, Stop, states
+from foodchain.numerics.integration.runs import BRIEFLY, FIRST_MOMENT, Equations, Stop, states
 
 IMMINENT = 1e-9  # an event this close, as a fraction of t, is what stopped the run
 HUGE = 1e100  # no population in any units; its cube is about to overflow
@@ -24,6 +24,14 @@ def cause(equations: Equations, run: Array) -> Stop:
         return Stop.BLOW_UP
     if not np.isfinite(rate).all():
         return Stop.NOT_A_NUMBER if np.isnan(rate).any() else Stop.POLE
+    ahead = state + rate * time * IMMINENT
+    undefined = np.isnan(equations.rhs(ahead, values, time * (1 + IMMINENT))).any()
+    # No engine gets past the floor of x' = -x log x - h, which has no value below it.
+    crossing = undefined & (ahead < 0) & (run["floor"] == 0)
+    at_floor = equations.rhs(np.where(crossing, 0, state), values, time)
+    if (pushed := crossing & (at_floor < 0) & np.isfinite(at_floor)).any():
+        run["mantissa"][pushed], run["depth"][pushed], run["collapsed"] = 0, 0, pushed.argmax()
+        return Stop.COLLAPSE
     growth = np.nan_to_num(rate / state) * (state != 0)
     fastest = np.argmax(abs(growth))
     if abs(growth[fastest]) * time * IMMINENT > 1:
@@ -34,23 +42,23 @@ def cause(equations: Equations, run: Array) -> Stop:
         # Under a root, as in x' = -sqrt(x), a component reaches zero in finite time and stays.
         vanishing = -growth * time * IMMINENT > 1
         at_zero = equations.rhs(np.where(vanishing, 0, state), values, time)
-        if vanishing.any() and np.isfinite(at_zero).all() and (at_zero[vanishing] <= 0).all():
+        if vanishing.any() and np.isfinite(at_zero).all() and not at_zero[vanishing].any():
             run["mantissa"][vanishing] = run["depth"][vanishing] = 0
-            if not (pushed := vanishing & (at_zero < 0)).any():
-                return Stop.NONE
-            run["collapsed"] = pushed.argmax()  # as in x' = -x log x - h, which has no value beyond
-            return Stop.COLLAPSE
+            return Stop.NONE
     if not run["on_scipy"] and (run["stop"] == Stop.NO_SERIES or equations.kinked or time == 0):
-        run["on_scipy"] = True  # which needs no series, as at the foot of sqrt(max(0, x - 1))
+        # SciPy needs no series, as at the foot of sqrt(max(0, x - 1)), or of x^n from x = 0.
+        run["on_scipy"] = True if time else BRIEFLY
         return Stop.NONE
-    beyond = equations.rhs(state + rate * time * IMMINENT, values, time * (1 + IMMINENT))
-    return Stop.NOT_A_NUMBER if np.isnan(beyond).any() else Stop.POLE
+    return Stop.NOT_A_NUMBER if undefined else Stop.POLE
 
 
 def _crossing(equations: Equations, run: Array) -> Stop:
     """A component has passed its floor. That is a collapse if it is a population, pushed down."""
     system, values, time = equations.system, run["values"], float(run["time"])
     run["floor"][_signed(equations, values, time)] = -np.inf
+    if len(system.variables) > 1:  # nor is a running sum that sets out downwards
+        unread = [not any(f.has(x) for f in system.rhs) for x in system.variables]
+        run["floor"][unread & (run["high"] <= 0)] = -np.inf
     below = (run["mantissa"] < run["floor"]) & ~equations.proportional
     if not below.any():
         return Stop.NONE

@@ -111,7 +111,10 @@ class _Sweep:
             stable = bool(smooth(middle) and np.median(rates[part, -1]) < 0)
             self.sketch.arcs.append(Arc(values[part][order], states[part][order], stable))
         self.sketch.corners += [point for point in new if not point.smooth]
-        self.sketch.points += (critical := [point for point in new if point.smooth])
+        critical = [point for point in new if point.smooth]
+        for point in critical:
+            isolated = self.search(point.value).is_isolated(point.floats)
+            (self.sketch.points if isolated else self.sketch.lines).append(point)
         return critical
 
     def _polished(self, state: Array, value: float, lasting: int) -> Local | None:

@@ -113,7 +113,7 @@ def _next(window: Window, steps: float, end: float) -> Window:
     runs["low"] = runs["high"] = states(runs)
     # However short the run, its last quarter is a window to itself, free of the transient.
     runs["end"], runs["turns"] = np.where(runs["time"] < 0.75 * end, 0.75 * end, end), 0
-    on_scipy = (runs["on_scipy"] == 1) | (window.integrator.stepper is None)
+    on_scipy = (runs["on_scipy"] > 0) | (window.integrator.stepper is None)
     # Near an equilibrium its steps grow without limit, and would use up the clock in one window.
     leaps = on_scipy & (runs["time"] > 0)
     runs["end"][leaps] = np.minimum(runs["end"], SCIPY_LEAP * runs["time"])[leaps]

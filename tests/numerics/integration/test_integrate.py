@@ -71,7 +71,7 @@ def test_attractors_and_exponents_need_no_compiler(no_jit):
         ({"x": "1/x"}, [0], "pole", 0),
         ({"x": "-x", "y": "-y", "z": "z*x/(x + y)"}, [0, 0, 1], "not a number", 0),
         ({"x": "-x", "y": "y*log(x)"}, [0, 1], "pole", 0),
-        ({"x": "-1", "y": "sqrt(x)"}, [1, 0], "not a number", 1),
+        ({"x": "-1", "y": "sqrt(x - 1)"}, [2, 0], "not a number", 1),
     ],
 )
 def test_a_run_that_cannot_go_on_says_why_and_when(engine, equations, start, status, reached):
@@ -112,3 +112,13 @@ def test_a_forced_model_matches_its_closed_form(engine):
     assert (run.status, run.engine) == ("ok", engine)
     exact = [np.exp(np.sin(2 * np.pi * times) / (2 * np.pi)), times + np.expm1(-times)]
     np.testing.assert_allclose(run.states.T, exact, rtol=1e-8)
+
+
+def test_a_start_without_a_series_is_soon_left_behind():
+    # x = 1 - exp(-t), so y' = x^n dx/dt integrates to x^(n + 1)/(n + 1).
+    model = fc.Model({"x": "1 - x", "y": "x^n*(1 - x)"}, {"n": 1})
+    n, times = np.array([0.5, 1, 4]), np.array([0.1, 1, 30])
+    runs = fc.sweep(model, [0, 0], times, vary={"n": n})
+    assert (runs.engine == "taylor").all()
+    expected = (1 - np.exp(-times)) ** (n[:, None] + 1) / (n[:, None] + 1)
+    np.testing.assert_allclose(runs.states[..., 1], expected, rtol=1e-9)

@@ -28,7 +28,7 @@ def test_a_sweep_says_which_runs_collapse():
     ("equations", "start", "species", "time"),
     [
         ({"x": "-1"}, [0], "x", 0),
-        ({"x": "-y", "y": "1"}, [0, 0], "x", 0),
+        ({"x": "-y - x", "y": "1"}, [0, 0], "x", 0),
         ({"x": "2*(t - 1)"}, [0.99], "x", 0.9),
         ({"N": "-P", "P": "P"}, [1, 1], "N", np.log(2)),
         ({"J": "A - J", "A": "J - A - 2"}, [1, 1], "A", None),
