@@ -22,12 +22,22 @@ from foodchain.planes.results import BifurcationCurve, Plane, PlanePoint
 
 HOMOCLINIC = Test("homoclinic")
 KINDS = {"fold": "cycle-fold", "transcritical": "cycle-transcritical"}  # the rest keep their names
+BIRTHPLACES = {  # the points of the plane from which a curve of each kind can leave
+    "homoclinic": ("bogdanov-takens", "zero-hopf", "hopf-transcritical", "double-transcritical"),
+    "fold": ("bautin", "zero-hopf", "hopf-transcritical"),
+    "torus": ("zero-hopf", "double-hopf", "hopf-transcritical"),
+    "transcritical": ("hopf-transcritical",),
+    "period-doubling": ("double-hopf", "hopf-transcritical"),
+}
 # A cycle that stays so long, so near a saddle, misses the homoclinic curve by about 0.01 exp(-14).
 LINGERING, NEAR_SADDLE = 12, 0.01
+GHOST = 0.25  # Newton's step on ε + x², which has no root, leaves more than this share of it
+AT_REST = 1e-10  # of a cycle's top speed: any less is the error of the collocation
 DIFFERENCE = 1e-6  # the step for a test's slope: near the square root of the test's error
 CEILING = 1e4  # of a factor of a test; below it the test is nearly linear, so steps can be long
 MAX_STEP = 0.2  # longer than along a family, since vertices are added wherever the curve bends
 MAX_WORK = 40_000  # as along a family, for each way: some seconds
+MAX_STEPS = 400  # likewise where the mesh is small; ten times what crossing the box takes
 RUNAWAY = 1.5  # growth by this factor within CHORD_ERROR leaves at most about twice that to go
 SMALL = 0.2  # relative amplitude of a cycle that may be about to shrink onto a point of the plane
 BRIDGED = 1e-2  # the relative gap to such a point that a straight line spans within CHORD_ERROR
@@ -98,6 +108,8 @@ def trace(plane: Plane, kind: str, seed: Cycle) -> Trace | None:
     if last != "closed":
         behind, first = _one_way(plane, test, replace(start, tangent=-start.tangent))
         members[:0] = behind[:0:-1]
+    if len(members) == 1:
+        return None
     return Trace(_curve(plane, test, members, [first, last]), test, members)
 
 
@@ -112,8 +124,8 @@ def homoclinic_seed(last: Cycle) -> Cycle | None:
 class _Ending:
     """A limit for `walk`, which watches each step and turns negative once it knows `why`."""
 
-    def __init__(self, box: Box) -> None:
-        self.box, self.work, self.why = box, 0, ""
+    def __init__(self, plane: Plane, test: Test, box: Box) -> None:
+        self.plane, self.test, self.box, self.work, self.why = plane, test, box, 0, ""
         self.history: list[tuple[Array, Array]] = []
 
     def __call__(self, point: Point) -> float:
@@ -124,6 +136,9 @@ class _Ending:
         self.work += member.work
         if member.headroom() < 0:
             return "unbounded"
+        # Nearer still, the cycle is so small that round-off in its test would make the steps crawl.
+        if member.swing[1] < 0 and (point := _reached(self.plane, self.test, member, BRIDGED / 3)):
+            return point.kind
         logged = member.coordinates.logged[member.coordinates.present]
         peaks = member.curve.nodes(member.point.position).max(axis=(0, 1))[logged]
         # Each of these runs off to infinity at one kind of end, while the parameters converge.
@@ -142,18 +157,22 @@ def _one_way(plane: Plane, test: Test, start: Point) -> tuple[list[Member], str]
     """The cycles from `start` onwards, and why they end."""
     first = Member(start)
     box = Box(np.array(plane.bounds) / np.array(first.coordinates.units)[:, None])
-    ending = _Ending(box)
+    ending = _Ending(plane, test, box)
     limits: dict[str, Callable[[Point], float]] = {"ending": ending}
     if test == TORUS:
         limits["resonance"] = lambda point: Member(point).rotation()
-    points, why = walk(start, box, limits, MAX_STEP, returns=lambda a, b, _: returns(a, b, first))
+    points, why = walk(
+        start, box, limits, MAX_STEP, MAX_STEPS, lambda a, b, _: returns(a, b, first)
+    )
     return [Member(point) for point in points], ending.why if why == "ending" else why
 
 
 def _curve(plane: Plane, test: Test, members: list[Member], ends: list[str]) -> BifurcationCurve:
     rows = [_vertex(test, member) for member in members]
     for end in (0, -1):
-        if ends[end] not in ("edge", "closed") and (point := _reached(plane, members[end])):
+        if ends[end] not in ("edge", "closed") and (
+            point := _reached(plane, test, members[end], BRIDGED)
+        ):
             ends[end], period = point.kind, np.inf if test == HOMOCLINIC else np.nan
             rows.insert(len(rows) if end else 0, (point.values, point.state, period, rows[end][-1]))
     values, states, periods, attracting = map(frozen, zip(*rows, strict=True))
@@ -173,27 +192,42 @@ def _vertex(test: Test, member: Member) -> tuple[Array, Array, float, bool]:
     return member.values, member.cycle.states[0], member.cycle.period, bool((others < 0).all())
 
 
-def _reached(plane: Plane, member: Member) -> PlanePoint | None:
+def _reached(plane: Plane, test: Test, member: Member, gap: float) -> PlanePoint | None:
     """The point of the plane that this cycle has nearly shrunk onto, if any."""
     sizes = Box(np.array(plane.bounds)).sizes(member.values)
-    near = [p for p in plane.points if np.linalg.norm((p.values - member.values) / sizes) < BRIDGED]
+    near = [
+        point
+        for point in plane.points
+        if point.kind in BIRTHPLACES[test.kind]
+        and np.linalg.norm((point.values - member.values) / sizes) < gap
+    ]
     if not near or member.orbit.amplitude() > SMALL:
         return None
     return min(near, key=lambda point: np.linalg.norm(point.state - member.cycle.states[0]))
 
 
 def _saddle(member: Member) -> tuple[Array, Array]:
-    """The equilibrium by the slowest node, and its rates of growth or decay, weakest first."""
+    """The equilibrium by the slowest node, and its rates of growth or decay, weakest first.
+
+    The rates are NaN if the cycle is only slow there, as just beyond a fold of equilibria.
+    """
     size = member.coordinates.present.sum()
     u = member.curve.nodes(member.point.position).reshape(-1, size)
     rates, derivatives = map(np.nan_to_num, member.coordinates(u, member.p, np.zeros(len(u))))
-    k = np.linalg.norm(rates, axis=1).argmin()
-    # One Newton step. Each conserved total adds a rate of zero, which it and the result leave out.
-    saddle = u[k] - np.linalg.lstsq(derivatives[k, :, :size], rates[k], rcond=1e-10)[0]
-    jacobian = member.coordinates(saddle, member.p, np.zeros(()))[1][:, :size]
-    growth = np.linalg.eigvals(np.nan_to_num(jacobian)).real
-    totals = member.coordinates.conserved(saddle, member.p)
-    return saddle, growth[np.argsort(abs(growth))][len(totals[0]) if totals else 0 :]
+    speeds = np.linalg.norm(rates, axis=1)
+    k = speeds.argmin()
+    # One Newton step, within the level of any totals. Each adds a rate of zero, which is left out.
+    gaps, normals = member.coordinates.conserved(u[k], member.p) or (
+        rates[k, :0],
+        derivatives[k, :0],
+    )
+    slopes = np.vstack([derivatives[k], normals])[:, :size]
+    saddle = u[k] - np.linalg.lstsq(slopes, np.append(rates[k], gaps), rcond=1e-10)[0]
+    left, jacobian = member.coordinates(saddle, member.p, np.zeros(()))
+    growth = np.linalg.eigvals(np.nan_to_num(jacobian[:, :size])).real
+    if not np.linalg.norm(left) < GHOST * speeds[k] + AT_REST * speeds.max():
+        growth = growth * np.nan
+    return saddle, growth[np.argsort(abs(growth))][len(gaps) :]
 
 
 def _lingering(member: Member) -> float:
@@ -202,4 +236,5 @@ def _lingering(member: Member) -> float:
     gaps = np.linalg.norm(member.curve.nodes(member.point.position) - saddle, axis=2, keepdims=True)
     radius = NEAR_SADDLE * np.tanh(member.orbit.amplitude())
     time = member.orbit.period * member.curve.mean((1 + gaps / radius) ** -2)[0]
-    return np.log(time * abs(rates[0]) / LINGERING)
+    # A plain minimum would put a corner in the curve where two rates are equal.
+    return np.log(time * np.linalg.norm(rates, -4) / LINGERING)

@@ -117,6 +117,32 @@ def test_folds_of_cycles_leave_a_bautin_point():
     assert lap.y[:, -1] == pytest.approx(start, abs=1e-8)
 
 
+def test_a_cycle_that_ends_on_a_fold_of_equilibria_seeds_no_homoclinic_curve():
+    """Bazykin's model, below the point at which its homoclinic curve joins the fold."""
+    rates = {"x": "x - x*y/(1 + a*x) - 0.01*x^2", "y": "x*y/(1 + a*x) - y - d*y^2"}
+    model = fc.Model(rates, {"a": 0.7, "d": 0.01536196})
+    hopf, fold, *_ = fc.find_bifurcations(model, "a", (0.01, 0.8)).points
+    family = fc.follow_cycles(model, hopf, (0.01, 0.8))
+    assert (family.status, fold.kind) == ("infinite period", "fold")
+    assert family.cycles[-1].value == pytest.approx(fold.value, rel=1e-5)
+    with np.errstate(all="ignore"):
+        assert cycle_curves.homoclinic_seed(family.cycles[-1]) is None
+
+
+def test_homoclinic_orbits_with_a_total_are_those_without_it():
+    rates = {"S": "R/5 - F", "I": "F - I", "R": "I - R/5"}
+    force = {"F": "b*S*I^2/(1 + I^2/10)"}
+    held = fc.Model(rates, {"N": 6, "b": 1}, definitions=force, totals={"N": "S + I + R"})
+    del rates["S"]
+    reduced = fc.Model(rates, {"N": 6, "b": 1}, definitions={"S": "N - I - R"} | force)
+    box = {"N": (6, 7), "b": (0.94, 0.96)}
+    ends = [
+        np.sort(of_kind(fc.find_bifurcation_curves(m, box, cycles=True), "homoclinic").values, 0)
+        for m in (held, reduced)
+    ]
+    assert ends[0][[0, -1]] == pytest.approx(ends[1][[0, -1]], rel=1e-6)
+
+
 def test_homoclinic_orbits_leave_a_bogdanov_takens_point():
     """Scheffer's plankton model, with the values in the manual of AUTO-07p, demo mtn."""
     equations = {

@@ -90,7 +90,7 @@ def test_a_bogdanov_takens_point_has_no_trace_and_no_determinant(model, box, pub
     plane = fc.find_bifurcation_curves(model, box)
     (point,) = of_kind(plane.points, "bogdanov-takens")
     assert plane.complete and point.values == pytest.approx(published, rel=1e-8)
-    expected = solved(model, point, lambda j: [j.trace(), j.det("berkowitz")])
+    expected = solved(model, point, lambda j: [j.trace(), j[0] * j[3] - j[1] * j[2]])
     assert point.values == pytest.approx(expected, rel=1e-10)
     cusps = [list(p.values) for p in plane.points if p is not point]
     assert cusps == [pytest.approx([2.610803484, 0.03960598142], rel=1e-8)] * (model is PLANKTON)
