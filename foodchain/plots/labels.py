@@ -82,7 +82,8 @@ class Labels(Artist):
             note.set_visible(box is not None)
             if box is not None:
                 note.xyann = tuple(offset / point)
-                note.arrow_patch.set_visible(offset.any())
+                # A shorter leader would be drawn into its marker.
+                note.arrow_patch.set_visible(not box.padded(REACHES[0] * point).contains(*spot))
                 placed.append(box)
                 leaders.append(Path([spot, spot + offset]))
 
