@@ -153,7 +153,7 @@ def _survey(
     # Where a curve ends in the open, something else takes over, and the region may be several.
     tree, loose = KDTree(inner), raster.place(ends_of(plane, _LOOSE))
     around = loose[:, None] + _APART / 2 * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    away, nearest = tree.query(around.reshape(-1, 2))
+    away, nearest = tree.query(np.vstack([*around, raster.place(_births(plane))]))
     places += list(inner[nearest[away < _BLUR]])
     found: dict[Place, Outcome] = {}
     for _ in range(_ROUNDS):
@@ -174,6 +174,13 @@ def _survey(
     votes = np.zeros((PIXELS, PIXELS, len(outcomes)))
     votes[*cells.T] = LinearNDInterpolator(_triangles(samples), shares)(cells)
     return outcomes, ndimage.gaussian_filter(votes, _BLUR, axes=(0, 1))[*cells.T].argmax(axis=1)
+
+
+def _births(plane: Plane) -> Array:
+    """A place on each Hopf curve that sheds stable cycles, whose band may be a narrow one."""
+    curves = plane.curves if plane.cycles else ()
+    stretches = [c.values[(c.l1 < 0) & c.attracting] for c in curves if c.l1 is not None]
+    return np.reshape([values[len(values) // 2] for values in stretches if len(values)], (-1, 2))
 
 
 def _spread(cells: Array, place: Array) -> Iterator[Array]:
@@ -236,7 +243,9 @@ def _outcome(plane: Plane, pair: Array) -> Outcome:
         # Where eigenvalues decide nothing, as at the origin of a ratio-dependent model, runs do.
         unclear = {_attractor("equilibrium", e.state) for e in equilibria if e.kind in _UNCLEAR}
         found += [end for end in ends - {*found} if end[0] != "equilibrium" or end in unclear]
-    return tuple(found)
+    # Whether some runs miss an attractor and are lost depends on where they start.
+    kept = [each for each in found if each[0] not in ("escape", "collapse")]
+    return tuple(kept if {*kept} - {_UNDECIDED} else found)
 
 
 def _attractor(kind: str, state: Array) -> Attractor:

@@ -92,6 +92,15 @@ def test_an_origin_with_no_jacobian_is_named_where_runs_end_on_it():
     assert list(regions(replace(plane, cycles=True))) == ["extinction"]
 
 
+def test_a_narrow_band_of_cycles_is_seen_beside_its_hopf_curve():
+    """At l = 1/2 it runs from m = 3/4 down to a heteroclinic loop at m = 0.7354."""
+    model = fc.Model({"x": "x*((x - l)*(1 - x) - y)", "y": "y*(x - m)"}, {"l": 0.2, "m": 0.5})
+    plane = fc.find_bifurcation_curves(model, {"l": (0.4, 0.6), "m": (0.5, 0.9)})
+    cells = regions(replace(plane, cycles=True))["extinction + cycle (x, y)"].cells
+    places = Raster(plane.bounds).place(np.array([[0.5, 0.744], [0.5, 0.72]]))
+    assert cells[*places.round().astype(int).T].tolist() == [True, False]
+
+
 def test_undecided_runs_make_no_region_of_their_own(plane, monkeypatch):
     def outcome(_, pair):
         return ("equilibrium", (0,)), ("undecided", ()) if pair[0] > 2 else ("cycle", (0, 1))
