@@ -44,6 +44,11 @@ class System:
         return not declared and any(TIME in f.free_symbols for f in self.rhs)
 
     @cached_property
+    def kinks(self) -> set[sp.Expr]:
+        """Each min and max."""
+        return sp.Tuple(*self.rhs).atoms(sp.Min, sp.Max)
+
+    @cached_property
     def clocks(self) -> tuple[sp.Symbol, ...]:
         """The time if it is read, and each species that changes at a fixed rate."""
         variables, rhs = self.clocked.variables, self.clocked.rhs

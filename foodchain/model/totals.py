@@ -153,6 +153,12 @@ def level_of(model: Model, start: ArrayLike | None = None, varied: Sequence[str]
     return levels_of(model, starts, varied)[0][1]
 
 
+def whole_level(model: Model) -> Level:
+    """The level through the model's start, with no variable set aside."""
+    starts = None if model.start is None else placed(model, model.start, model.values)[None]
+    return levels_of(model, starts, counters=True)[0][1]
+
+
 def levels_of(
     model: Model, starts: Array | None, varied: Sequence[str] = (), counters: bool = False
 ) -> list[tuple[Array, Level]]:

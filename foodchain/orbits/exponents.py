@@ -53,8 +53,7 @@ def lyapunov_exponents(
     equations = Equations.of(level.held)
     integrator = Integrator(equations, TOLERANCE)
     stages = np.isin(np.arange(len(level.columns)), sum(level.held.stages, ()))
-    run = new_runs(level.held, state[None, level.columns], model.values, transient)
-    run["floor"] = -np.inf if allow_negative else 0
+    run = new_runs(level.held, state[None, level.columns], model.values, transient, allow_negative)
     if (run["mantissa"][0, stages] == 0).any():  # an empty stage has no logarithm until it fills
         run["end"] += duration * FIRST_SEGMENT
     integrator.finish(run, Output(run), MAX_STEPS)

@@ -61,8 +61,9 @@ def _locate(
     period = periods(system, values) if system.forced else np.full(len(starts), np.nan)
     periodic = np.isfinite(period)
     integrator = Integrator(Equations.of(system), TOLERANCE, cancel)
-    runs = new_runs(system, starts, values, np.fmax(transient, end - TURNS_KEPT * period))
-    runs["floor"] = -np.inf if allow_negative else 0
+    runs = new_runs(
+        system, starts, values, np.fmax(transient, end - TURNS_KEPT * period), allow_negative
+    )
     output = Output(runs, turns=TURNS_KEPT)
     integrator.finish(runs, output, MAX_STEPS)
     until = np.fmax(end, transient + period)[periodic]  # so that there is at least one

@@ -228,8 +228,7 @@ def _integrate(
     values: Array,
     cancel: threading.Event | None,
 ) -> Array:
-    runs = new_runs(level.held, starts, values, times[-1])
-    runs["floor"] = -np.inf if allow_negative else 0
+    runs = new_runs(level.held, starts, values, times[-1], allow_negative)
     output = Output(runs, times)
     Integrator(Equations.of(level.held), tolerance, cancel).finish(runs, output, budget)
     output.states[:, times == 0] = starts[:, None]

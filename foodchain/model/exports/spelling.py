@@ -5,14 +5,14 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from foodchain.model.model import Model
 from foodchain.model.printing import as_ascii
 from foodchain.model.tables import plain
-from foodchain.model.totals import levels_of, placed
+from foodchain.model.totals import placed, whole_level
 
+MILD_POWERS = range(-1, 5)  # a hump such as sin⁴ is broad enough for any solver
 SHARES = "Shares are divided by their sum, which round-off would otherwise carry away."
 PULSES = "The equations may hold a pulse. Keep the solver's steps shorter than it."
 
@@ -55,13 +55,11 @@ def start(model: Model) -> list[tuple[str, float]]:
 
 def equations(model: Model) -> tuple[tuple[sp.Expr, ...], list[str]]:
     """The right-hand sides for another program to integrate, and what its user should know."""
-    state = np.array([[value for _, value in start(model)]])
-    ((_, level),) = levels_of(model, state, counters=True)
-    sharp = sp.Tuple(*model.system.rhs).atoms(sp.exp, sp.tanh, sp.cosh, sp.Min, sp.Max)
-    sharp |= {u for u in sp.Tuple(*model.system.rhs).atoms(sp.Pow) if u.exp not in range(-1, 5)}
+    typed, held = sp.Tuple(*model.system.rhs), whole_level(model).held.rhs
+    sharp = typed.atoms(sp.exp, sp.tanh, sp.cosh, sp.Min, sp.Max)
+    sharp |= {power for power in typed.atoms(sp.Pow) if power.exp not in MILD_POWERS}
     pulsed = any(term.has(*model.system.clocks) for term in sharp)
-    notes = [SHARES] * (level.held.rhs != model.system.rhs) + [PULSES] * pulsed
-    return level.held.rhs, notes
+    return held, [SHARES] * (held != model.system.rhs) + [PULSES] * pulsed
 
 
 def number(value: Any) -> str:

@@ -80,10 +80,6 @@ class Equations:
         return sp.ImmutableMatrix([[derivative(f, x) for x in variables] for f in self.slopes])
 
     @cached_property
-    def kinked(self) -> bool:
-        return sp.Tuple(*self.system.rhs).has(sp.Min, sp.Max)
-
-    @cached_property
     def gates(self) -> list[Gate]:
         pairs = zip(self.system.variables[: self.populations], self.system.rhs, strict=False)
         return gates(dict(pairs), {*self.system.clocked.variables})
@@ -139,12 +135,14 @@ def run_type(system: System) -> np.dtype:
     )
 
 
-def new_runs(system: System, starts: Array, values: Array, end: float | Array) -> Array:
+def new_runs(
+    system: System, starts: Array, values: Array, end: float | Array, allow_negative: bool = False
+) -> Array:
     runs = np.zeros(len(starts), run_type(system))
     runs["mantissa"] = runs["low"] = runs["high"] = starts
     runs["values"], runs["end"], runs["row"] = values, end, np.arange(len(runs))
     runs["longest_step"], runs["watch"], runs["collapsed"] = np.inf, -1, -1
-    runs["floor"] = np.where(runs["mantissa"] < 0, -np.inf, 0)
+    runs["floor"] = np.where(allow_negative | (runs["mantissa"] < 0), -np.inf, 0)
     return runs
 
 

@@ -45,7 +45,9 @@ def cause(equations: Equations, run: Array) -> Stop:
         if vanishing.any() and np.isfinite(at_zero).all() and not at_zero[vanishing].any():
             run["mantissa"][vanishing] = run["depth"][vanishing] = 0
             return Stop.NONE
-    if not run["on_scipy"] and (run["stop"] == Stop.NO_SERIES or equations.kinked or time == 0):
+    if not run["on_scipy"] and (
+        run["stop"] == Stop.NO_SERIES or equations.system.kinks or time == 0
+    ):
         # SciPy needs no series, as at the foot of sqrt(max(0, x - 1)), or of x^n from x = 0.
         run["on_scipy"] = True if time else BRIEFLY
         return Stop.NONE

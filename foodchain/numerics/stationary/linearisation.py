@@ -43,9 +43,7 @@ class Local:
         symbols = self.system.variables + self.system.parameters
         self._symbols = dict(zip(symbols, [*state, *values], strict=True))
         self._known: dict[sp.Expr, Any] = dict(self._symbols)
-        while rule := {
-            k: side for k in _kinks(self.system.rhs) if (side := self._side(k)) is not None
-        }:
+        while rule := {k: side for k in self.system.kinks if (side := self._side(k)) is not None}:
             rhs = tuple(substituted(f, rule) for f in self.system.rhs)
             self.system = system_of(self.system.variables, self.system.parameters, rhs)
             self.level = replace(level, model=with_system(level.model, self.system))
@@ -171,11 +169,6 @@ class Local:
     def bilinear(self, u: acb_mat, v: acb_mat, drift: int = 0) -> acb_mat:
         """D²F(u, v), where the parameter moves by `drift` along with v."""
         return (self.derivative(2, u + v, drift) - self.derivative(2, u - v, -drift)) / 4
-
-
-@lru_cache(maxsize=128)
-def _kinks(rhs: tuple[sp.Expr, ...]) -> set[sp.Expr]:
-    return sp.Tuple(*rhs).atoms(sp.Min, sp.Max)
 
 
 @lru_cache(maxsize=4096)

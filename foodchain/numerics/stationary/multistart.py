@@ -45,7 +45,7 @@ class Field:
     def __init__(self, level: Level) -> None:
         self.level, system = level, level.model.system
         self.rows = (*system.rhs, *level.gaps)
-        self.kinked = any(f.has(sp.Min, sp.Max) for f in system.rhs)
+        self.kinked = bool(system.kinks)
         terms = [[f, *(derivative(f, x) for x in system.variables)] for f in self.rows]
         self._terms = system.function(sp.ImmutableMatrix(terms))
 

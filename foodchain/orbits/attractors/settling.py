@@ -104,7 +104,7 @@ def _attracts(
     # On a line of equilibria, being near one point does not keep a run from drifting to the next.
     among_present, zero = (eigenvalues, noise) if (out == gone).all() else _spectrum(slopes, gone)
     hyperbolic = (among_present.real < -zero).sum(axis=1) == (~gone).sum(axis=1)
-    hyperbolic &= not window.integrator.equations.kinked  # each side has eigenvalues of its own
+    hyperbolic &= not window.level.held.kinks  # each side has eigenvalues of its own
     held = (growth * window.span > E_FOLDINGS_SHOWN) & (out == gone).all(axis=1)
     # Long steps can hide a slowly growing spiral, so that proves nothing.
     spirals_out = ((eigenvalues.real > noise) & (abs(eigenvalues.imag) > noise)).any(axis=1)

@@ -2,7 +2,7 @@
 
 import html
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from foodchain.model.model import Model
 from foodchain.model.printing import as_text
 from foodchain.model.system import TIME, uncancelled
 from foodchain.model.tables import plain
-from foodchain.model.totals import level_of
+from foodchain.model.totals import whole_level
 from foodchain.orbits.batches import check_between
 from foodchain.plots.style import species_colour
 
@@ -61,7 +61,7 @@ def panel(
         "labels": {name: typeset(name) for name in [*model.species, *model.parameters]},
         "descriptions": {name: plain(text) for name, text in model.descriptions.items()},
         "slopes": _code(model, (f if rate is None else rate for f, rate in pairs)),
-        "totals": [_code(model, row) for row in _totals(model)],
+        "totals": [_code(model, row) for row in whole_level(model).given],
         "forced": any(f.has(*system.clocks) for f in system.rhs),
         "presets": list(presets.items()),
         "reach": dict(reach or {}),
@@ -70,14 +70,6 @@ def panel(
     text = html.escape(json.dumps(data, ensure_ascii=False, allow_nan=False))
     # In an attribute and as an entity, a dollar sign cannot be taken for maths.
     return f'<div class="explorer" data-model="{text.replace("$", "&#36;")}">{still}</div>'
-
-
-def _totals(model: Model) -> Iterator[list[Any]]:
-    """Each total that a run must keep: a weight for every species, and then its amount."""
-    level = level_of(model)
-    for *weights, amount in level.given:
-        by_column = dict(zip(level.columns, weights, strict=True))
-        yield [*(by_column.get(i, 0) for i in range(len(model.species))), amount]
 
 
 def _code(model: Model, expressions: Iterable[sp.Expr]) -> list[str]:
