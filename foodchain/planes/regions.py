@@ -179,7 +179,11 @@ def _survey(
 def _births(plane: Plane) -> Array:
     """A place on each Hopf curve that sheds stable cycles, whose band may be a narrow one."""
     curves = plane.curves if plane.cycles else ()
-    stretches = [c.values[(c.l1 < 0) & c.attracting] for c in curves if c.l1 is not None]
+    stretches = [
+        curve.values[(curve.l1 < 0) & curve.attracting]
+        for curve in curves
+        if curve.l1 is not None and curve.attracting is not None
+    ]
     return np.reshape([values[len(values) // 2] for values in stretches if len(values)], (-1, 2))
 
 

@@ -81,6 +81,13 @@ def test_a_slow_top_predator_does_not_stall_a_family():
     assert family.cycles[-1].period == pytest.approx(found.period, rel=1e-7)
 
 
+def test_group_defence_has_a_fold_of_cycles():
+    rates = {"x": "x*(1 - x/1.85) - x*y/(1 + x^2)", "y": "y*(x/(1 + x^2) - D)"}
+    (fold,) = family_from(fc.Model(rates, {"D": 0.3}), "D", (0.3, 0.4), 0.345).points
+    assert fold.kind == "fold"
+    assert (fold.value, fold.period) == pytest.approx((0.3417326940, 14.8914047), rel=1e-8)
+
+
 def test_a_subcritical_hopf_point_sheds_unstable_cycles():
     family = family_from(fc.load_model("pollinator"), "gamma2", (0.24, 0.3), 0.25)
     assert not any(cycle.stable for cycle in family.cycles) and family.cycles[-1].value == 0.24
