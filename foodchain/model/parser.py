@@ -281,8 +281,9 @@ class _Parser:
         if shift == 0:
             cure = f'{name.text}*t, or define "{name.text}(t)" in [definitions]'
             self.fail(name, f"{name.text} is not a function of time. Write {cure}.")
-        lagged = first.text == TIME.name or shift.could_extract_minus_sign()
-        if name.text in self.scope.timed and lagged and not shift.has(TIME):
+        lagged = shift.could_extract_minus_sign() and not shift.has(TIME)
+        scaled = inside.has(TIME) and not (inside / TIME).has(TIME)
+        if name.text in self.scope.timed and (first.text == TIME.name or lagged or scaled):
             self.fail(
                 name,
                 f"{brief(self.since(name))} is a delay, and equations cannot depend on the past. "
@@ -390,7 +391,7 @@ class _Parser:
         if not declared:
             hint = " Give a number. A formula belongs in [definitions]."
         elif "case-sensitive" not in hint:
-            if factors := _as_product(name, declared + callable_here):
+            if factors := _as_product(name, [*declared, *callable_here, "pi", "π"]):
                 hint = f" Did you mean {'*'.join(factors)}?"
             elif canonical(name) in _HINTS:
                 hint = _HINTS[name]

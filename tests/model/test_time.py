@@ -58,3 +58,14 @@ def test_a_parameter_is_no_function_of_time():
 
 def test_a_parameter_may_be_a_multiple_of_pi():
     assert fc.Model({"x": "w - x"}, {"w": "2*pi"}).parameters["w"] == pytest.approx(6.283185307180)
+
+
+@pytest.mark.parametrize("text", ["x(t/2)", "x(0.5*t)", "x(t - 1 - sin(t))"])
+def test_a_delay_that_varies_is_refused_too(text):
+    with pytest.raises(fc.ModelError, match="is a delay"):
+        fc.Model({"x": f"x*(1 - {text})"})
+
+
+def test_pi_run_into_t_gets_its_cure():
+    with pytest.raises(fc.ModelError, match=r"Did you mean π\*t"):
+        fc.Model({"x": "sin(2πt)"})
