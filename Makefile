@@ -3,8 +3,10 @@ PORT ?= 8000
 JOBS ?= 2
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALLED := .venv/installed
-# A notebook's cells share a kernel, so each file stays in one process.
-PYTEST := $(BIN)/pytest -ra --numprocesses $(JOBS) --dist loadfile --nbval --nbval-current-env
+# A notebook's cells share a kernel, so each file stays in one process. The files keep their order,
+# or the few long tests of whole chapters would start last.
+PYTEST := $(BIN)/pytest -ra --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder \
+	--nbval --nbval-current-env
 
 # The matrices are tiny, and idle BLAS threads would take a core from the other process.
 export OPENBLAS_NUM_THREADS ?= 1

@@ -18,6 +18,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 TEST_TOOLS = ["pytest-xdist", "ipykernel", "ipywidgets", "nbclient", "playwright"]
+TEST_TOOLS += ["markdown-it-py", "math-core", "pybtex", "sphinx"]
 BOOK_TESTS = ["claims", "figures/test_figures.py"]
 CLEAN = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
 

@@ -261,6 +261,7 @@ def main(words: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="foodchain")
     try:
         with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("ignore", DeprecationWarning)  # a matter between libraries
             _run(_arguments().parse_args(_joined(sys.argv[1:] if words is None else words)))
         status, notes = 0, [f"warning: {warning.message}" for warning in caught]
         notes = [note.replace("allow_negative=True", "--allow-negative") for note in notes]

@@ -39,7 +39,7 @@ BUDGET_SPENT = "step budget spent"
 CAUSES = {
     "blow-up": "a population grows without bound",
     "pole": "the right-hand side is infinite, or too large for a step to move the clock",
-    "not a number": "the right-hand side is NaN, as the root of a negative number is",
+    "not a number": "the right-hand side is NaN: a 0/0 with no limit, or a negative number's root",
     "collapse": "a population is driven through zero",
     BUDGET_SPENT: "raise max_steps to go further",
 }

@@ -26,7 +26,7 @@ FILES = {
         equations = {x = "x(1 - x/K) - m x y/(1 + x)", y = "m x y/(1 + x) - c y"}
         parameters = {K = 2, m = 1, c = 0.5}""",
     "growth.toml": 'equations = {t = "r*t(1 - t)"}\nparameters = {r = 1, spare = 2}',
-    "ratio.toml": 'equations = {x = "x - x y/(x + y)", y = "x y/(x + y) - y/2"}',
+    "ratio.toml": 'equations = {x = "x/(x + y) - x", y = "y/(x + y) - y"}',
     "blow.toml": 'equations = {x = "x^2"}',
     "herd.toml": 'equations = {x = "x(1 - x) - sqrt(x) y", y = "sqrt(x) y - y/2"}',
 }
