@@ -13,6 +13,7 @@ from llvmlite import ir
 DOUBLE, LONG, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
 POINTER = ir.PointerType()
 BITS_OF_ONE = 1023 << 52
+CACHE_LINE = 64  # bytes
 LIBRARY_PREFIX = "foodchain_"  # hides C's functions from LLVM, which would rewrite the calls
 
 
@@ -103,6 +104,10 @@ class Code:
         function = self.declare(name, ir.VoidType(), [*arguments, POINTER])
         *self.arguments, scratch = function.args
         scratch.add_attribute("noalias")
+        # Vectors spilled to the stack would straddle cache lines, and a step take half as long
+        # again. llvmlite writes the alignment only beside another attribute.
+        function.attributes.alignstack = CACHE_LINE
+        function.attributes.add("nounwind")
         self.ir = ir.IRBuilder(function.append_basic_block())
         self.scratch, self.scratch_used = Slots(self, scratch), 0
 
