@@ -18,15 +18,17 @@ KINDS = (*ATTRACTORS, "escape", "collapse", "undecided")
 class Attractors(Tabular):
     """One verdict for each run. For a single run the fields are scalars, or rows of species.
 
-    kind     "equilibrium", "cycle", "quasi-periodic", "chaos", "escape", "collapse" or "undecided"
-    present  for each species, whether it persists; all false if the run has no attractor
-    state    the equilibrium, or a point of the cycle, or else the last state; under periodic
-             forcing, the cycle's point at t = 0
-    period   of a closed orbit, or else NaN
-    time     when the run was stopped
-    reason   why a run is undecided, or the species that collapsed, or else ""
-    multiple how many periods of the forcing a cycle lasts; 0 if it is not locked to one
-    note     what was set aside
+    Attributes:
+        kind: ``equilibrium``, ``cycle``, ``quasi-periodic``, ``chaos``, ``escape``, ``collapse``
+            or ``undecided``.
+        present: for each species, whether it persists; all false if the run has no attractor.
+        state: the equilibrium, or a point of the cycle, or else the last state. Under periodic
+            forcing, the cycle's point at t = 0.
+        period: of a closed orbit, or else NaN.
+        time: when the run was stopped.
+        reason: why a run is undecided, or the species that collapsed, or else empty.
+        multiple: how many periods of the forcing a cycle lasts; 0 if it is not locked to one.
+        note: what was set aside.
     """
 
     species: tuple[str, ...]
