@@ -10,6 +10,7 @@ from nbclient import NotebookClient
 from foodchain.book.claims.examples import MODE_VARIABLE
 
 CELL_TIMEOUT = 600  # seconds
+FOLDING_TAGS = {"hide-input", "hide-cell"}  # JupyterLab ignores them, and has its own key
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 
 
@@ -28,6 +29,8 @@ def refresh(path: Path) -> None:
     notebook.metadata.pop("widgets", None)
     notebook.metadata.language_info.pop("version", None)
     for cell in notebook.cells:
+        if FOLDING_TAGS.intersection(cell.metadata.get("tags", ())):
+            cell.metadata["jupyter"] = {"source_hidden": True}
         for output in cell.get("outputs", []):
             # Without its kernel a widget is an error message; the static slider shows instead.
             output.get("data", {}).pop(WIDGET_VIEW, None)

@@ -30,6 +30,8 @@ def faults(notebook):
             yield f"cell {number} was not run in order"
         if any(map(EXEMPTING.match, [*cell.metadata.get("tags", []), *comments])):
             yield f"cell {number} is exempt from checking"
+        if "hide-" in str(cell.metadata.get("tags")) and "jupyter" not in cell.metadata:
+            yield f"cell {number} is folded in the book, but not in JupyterLab"
         for output in cell.outputs:
             data = output.get("data", {})
             if output.output_type == "error" or output.get("name") == "stderr":
@@ -52,6 +54,7 @@ def test_every_cell_was_run_and_is_checked(path):
         {"source": "# NBVAL_IGNORE_OUTPUT\n1"},
         {"source": "#" * 5_000_000},
         {"metadata": {"tags": ["nbval-skip"]}},
+        {"metadata": {"tags": ["hide-input"]}},
         {"outputs": [new_output("stream", name="stderr", text="warning")]},
         {"outputs": [new_output("error", ename="Error", evalue="", traceback=[])]},
         {"outputs": [new_output("display_data", {"text/plain": "<Figure size 640x480>"})]},
