@@ -68,6 +68,7 @@ def test_shares_keep_their_sum(show):
         ({"x": "50*x"}, "grows without bound"),
         ({"x": "x*(1 - x) - 0.5"}, "falls through zero"),
         ({"x": "1e9*(cos(y)^2 - x)", "y": "1"}, "too stiff"),
+        ({"x": "1e9*(1e4*cos(y)^2 - x)", "y": "1"}, "x has reached"),
         ({"x": "log(x - 2)"}, "have no value"),
         ({"x": "100*(y - 2*x)", "y": "100*(x - 2*y)"}, "too rare"),
     ],

@@ -7,10 +7,11 @@ var foodchain = foodchain || {};
 foodchain.solver = (model) => {
   const TOLERANCE = 1e-10; // of each step, relative to each population
   const WORK = 6e6; // steps times the length of the equations' code: some tens of milliseconds
-  const MOST_STEPS = 60000;
+  const MOST_STEPS = 40000; // about 20 ms for three species, which leaves time to draw
   const HUGE = 1e100; // beyond this the axes' own arithmetic overflows
   const TINY = 1e-280; // any other species loses its digits here
   const FLOOR = 1e-12; // of its peak, or it could not start from zero, or reach it
+  const SURGE = 100; // times the largest start: growth that is worth a mention
   const SCALINGS = 200; // to put a start on several totals at once
 
   const C = [0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1];
@@ -110,10 +111,17 @@ foodchain.solver = (model) => {
       }
     }
 
+    // A blow-up is often stiff as well, and then spends the budget before it is seen.
+    function surge() {
+      const most = Math.max(...peak);
+      const name = model.labels[model.species[peak.indexOf(most)].name];
+      return most > SURGE * Math.max(1, ...start) ? ` It may be blowing up: ${name} has reached ${most.toPrecision(2)}.` : "";
+    }
+
     evaluate(0, level, k[0]);
     if (!k[0].every(Number.isFinite)) return stop("the equations have no value.");
     for (let steps = 0; t < until; steps++) {
-      if (steps > budget) return stop("the run is too stiff or too long for this page.");
+      if (steps > budget) return stop(`the run is too stiff or too long for this page.${surge()}`);
       if (h <= t * Number.EPSILON) return stop("the run blows up, or meets a pole.");
       const arrival = Math.min(t + Math.min(h, longest), until);
       h = arrival - t;
