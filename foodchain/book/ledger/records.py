@@ -82,12 +82,12 @@ def read_claims(folder: str | Path = ".") -> list[Record]:
     A notebook's records count only if it is named after their paper, which leaves out templates.
 
     Raises:
-        ModelError: if there is no chapter there, or one has lost its stored outputs.
+        ModelError: if there is no chapter there, or one has lost its stored outputs, or the
+            file is damaged.
     """
     path = Path(folder)
-    if path.suffix == ".json":
-        rows, keys = json.loads(path.read_text(encoding="utf-8")), PUBLISHED_KEYS + ADDED_KEYS
-        return [Record(**{key: row[key] for key in keys if key in row}) for row in rows]
+    if path.suffix.lower() == ".json":
+        return _published(path)
     if not path.is_dir():
         raise ModelError(f"There is no folder {str(folder)!r} to read claims from.")
     records: list[Record] = []
@@ -101,6 +101,23 @@ def read_claims(folder: str | Path = ".") -> list[Record]:
             f"No notebook in the folder {str(folder)!r} holds claims. Put the papers' chapters "
             "there, or give the path of the site's claims.json."
         )
+    return records
+
+
+def _published(path: Path) -> list[Record]:
+    try:
+        rows = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise ModelError(f"{path} cannot be read as JSON: {error}") from None
+    records = []
+    for number, row in enumerate(rows if isinstance(rows, list) else [None], 1):
+        row = dict.fromkeys(ADDED_KEYS, "") | (row if isinstance(row, dict) else {})
+        values: dict[str, Any] = {key: row.get(key) for key in PUBLISHED_KEYS + ADDED_KEYS}
+        if lacking := [key for key, value in values.items() if not isinstance(value, str)]:
+            raise ModelError(f"{path}: record {number} has no text for {', '.join(lacking)}.")
+        if row["verdict"] not in VERDICTS:
+            raise ModelError(f"{path}: record {number} has an unknown verdict.")
+        records.append(Record(**values))
     return records
 
 
