@@ -66,10 +66,9 @@ def bifurcation_plane(
     """Plot a result of ``find_bifurcation_curves``, and return the axes.
 
     Regions are shaded and numbered by what is stable in them, and hatched where attractors coexist,
-    unless ``regions`` is false or ``ax`` holds a regime map.
-    A curve is thin where its equilibrium or cycle is unstable on both
-    sides, and a cross marks where one was not followed further. ``marks`` adds labelled points of
-    your own, as in ``{"Fig. 2": (1.5, 0.3)}``.
+    unless ``regions`` is false or ``ax`` holds a regime map. A curve is thin where its
+    equilibrium or cycle is unstable on both sides, and a cross marks where one was not followed
+    further. ``marks`` adds labelled points of your own, as in ``{"Fig. 2": (1.5, 0.3)}``.
     """
     if not isinstance(plane, Plane):
         raise ModelError(f"Expected the result of find_bifurcation_curves, not {brief(plane)}.")
