@@ -3,7 +3,6 @@
 import math
 import numbers
 import re
-import warnings
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -12,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from foodchain.model import limits
-from foodchain.model.errors import ModelError, brief, suggest
+from foodchain.model.errors import ModelError, brief, suggest, warn
 from foodchain.model.functions import in_own_functions
 from foodchain.model.parser import Scope, parse, parse_definition
 from foodchain.model.printing import as_text
@@ -56,10 +55,9 @@ def exact_number(value: Any, what: str) -> sp.Rational:
         fault = "NaN" if math.isnan(nearest) else "infinite"
         raise ModelError(f"{what[0].upper()}{what[1:]} is {fault}. Give a finite number.")
     if nearest == 0 and value != 0:
-        warnings.warn(
+        warn(
             f"{what[0].upper()}{what[1:]} is below the smallest float, so a run takes it as 0. "
-            "Change its unit.",
-            stacklevel=1,
+            "Change its unit."
         )
     if isinstance(value, numbers.Rational) and value.denominator < 10**limits.DIGITS:
         return sp.Rational(int(value.numerator), int(value.denominator))

@@ -1,6 +1,5 @@
 """A population model: one equation per species, and a value for each parameter."""
 
-import warnings
 from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ import sympy as sp
 from foodchain.model import limits
 from foodchain.model.conservation import named_sums
 from foodchain.model.declarations import exact_number, read_equations, table
-from foodchain.model.errors import ModelError, brief, suggest
+from foodchain.model.errors import ModelError, brief, suggest, warn
 from foodchain.model.printing import as_text
 from foodchain.model.system import System
 from foodchain.model.tables import Array, Table, Tabular, frozen
@@ -74,7 +73,7 @@ class Model(Tabular):
         named_sums(system, tuple(zip(system.parameters, self._exact, strict=True)))
         used = sp.Tuple(*system.rhs, *system.totals).free_symbols
         if unused := [symbol.name for symbol in system.parameters if symbol not in used]:
-            warnings.warn(f"Unused parameter: no equation uses {', '.join(unused)}.", stacklevel=2)
+            warn(f"Unused parameter: no equation uses {', '.join(unused)}.")
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}

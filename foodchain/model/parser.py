@@ -9,7 +9,6 @@ atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")" | "√" power
 
 import math
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -18,7 +17,7 @@ from typing import NoReturn
 import sympy as sp
 
 from foodchain.model import limits
-from foodchain.model.errors import ModelError, brief, suggest
+from foodchain.model.errors import ModelError, brief, suggest, warn
 from foodchain.model.functions import FUNCTIONS, in_own_functions
 from foodchain.model.system import TIME
 from foodchain.model.tokens import Token, canonical, tokenise
@@ -181,10 +180,7 @@ class _Parser:
             value = self.raised(first, value, self.signed())
             if base == "e" and not (self.since(top).isdigit() or self.scope.warned):
                 self.scope.warned = True
-                warnings.warn(
-                    f"In {self.where}, e^ is a power of your own e. For 2.718… write exp(...).",
-                    stacklevel=1,
-                )
+                warn(f"In {self.where}, e^ is a power of your own e. For 2.718… write exp(...).")
             last, after = self.tokens[self.at - 1], self.next
             if after.kind == "name" and last.kind == "number" and last.end == after.start:
                 up, name = self.since(top), after.text

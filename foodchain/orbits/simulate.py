@@ -1,7 +1,6 @@
 """Trajectories: one with `simulate`, many with `sweep`."""
 
 import threading
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from foodchain.model.checks import check_start
-from foodchain.model.errors import ModelError
+from foodchain.model.errors import ModelError, warn
 from foodchain.model.model import Model
 from foodchain.model.tables import Array, Table, Tabular, frozen
 from foodchain.model.totals import Level, placed
@@ -126,10 +125,9 @@ def simulate(
     kept = grid <= run["reached"]
     status, engine, lost = (str(run[name]) for name in ("status", "engine", "collapsed"))
     if lost:
-        warnings.warn(
+        warn(
             f"Collapse: {lost} is driven through zero at t = {run['reached']:.6g}, so the run "
-            "stops there. If it is no population and may be negative, pass allow_negative=True.",
-            stacklevel=2,
+            "stops there. If it is no population and may be negative, pass allow_negative=True."
         )
     shown = frozen(grid[kept]), frozen(run["states"][kept])
     return Trajectory(model.species, *shown, status, engine, float(run["reached"]), lost)
@@ -194,7 +192,7 @@ def _warn_if_off_totals(batch: Batch) -> None:
         distinct = batch.starts[tuple(slice(None if n else 1) for n in batch.starts.strides)]
         if not np.allclose(placed(model, distinct, model.values), distinct, 1e-6, 0):
             message = f"The start is scaled, so that it has the model's {', '.join(unvaried)}."
-            warnings.warn(message, stacklevel=3)
+            warn(message)
 
 
 def _solve(
